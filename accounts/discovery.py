@@ -1,4 +1,4 @@
-"""Finds the modules of a package, so that a feature adds files and edits no central list."""
+"""Finds the modules that hold models, routes and page parts. What runs unasked is listed instead: see `hooks`."""
 
 import importlib
 import pkgutil

@@ -1,6 +1,7 @@
 """Names a day's inputs as the books hold them now, and finds the closed days whose inputs have since changed."""
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from datetime import date
 from importlib.metadata import version
 from typing import Any
@@ -9,9 +10,9 @@ import msgspec
 
 from accounts import books, storage
 from accounts.calendar import today
-from accounts.discovery import declared
 from accounts.feeds.schema import DAILY
 from accounts.firm_settings import FirmSettings
+from accounts.hooks import Hook
 from accounts.models.books import Book, NetCapital
 from margin.daily.decisions import Decisions
 from margin.daily.policy import Policy
@@ -19,6 +20,11 @@ from margin.daily.seal import Dated, Reference, Seal, fingerprint
 from margin.models.rulebooks import RulebookChange
 from margin.models.runs import Run
 from margin.rules.rulebook import Rulebook, load_rulebook
+
+# Each step gives the fields of `Policy` that its feature has in force on a day.
+POLICIES = Hook[Callable[[date], dict[str, Any]]]()
+# Each step gives, by day, the fields of `Decisions` that its feature records.
+DECISIONS = Hook[Callable[[list[date]], Mapping[date, Mapping[str, Any]]]]()
 
 
 def rulebook_on(day: date | None = None) -> Rulebook:
@@ -55,8 +61,7 @@ def seal_day(day: date, prior: Run | None) -> Seal:
 
 
 def policy_on(day: date) -> Policy:
-    """Each function in a service module's `POLICIES` gives the fields that its feature has in force on the day."""
-    return Policy(**{name: value for part in declared("services", "POLICIES") for name, value in part(day).items()})
+    return Policy(**{name: value for part in POLICIES for name, value in part(day).items()})
 
 
 def dated_inputs(days: list[date]) -> dict[date, Dated]:
@@ -101,9 +106,8 @@ def first_outdated_day() -> date | None:
 
 
 def _decisions(days: list[date]) -> dict[date, Decisions]:
-    """Each function in a service module's `DECISIONS` gives, by day, the fields that its feature records."""
     fields: dict[date, dict[str, Any]] = defaultdict(dict)
-    for recorded in declared("services", "DECISIONS"):
+    for recorded in DECISIONS:
         for day, values in recorded(days).items():
             fields[day] |= values
     return {day: Decisions(**fields[day]) for day in days}

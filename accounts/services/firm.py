@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -5,12 +6,15 @@ from django.db import transaction
 
 from accounts import books
 from accounts.actors import Actor, Permission
-from accounts.discovery import declared
 from accounts.errors import Refused
 from accounts.firm_settings import FirmSettings
+from accounts.hooks import Hook
 from accounts.locks import lock_books
 from accounts.models.firm import Firm
 from accounts.services import audit
+
+# Each step takes the settings before and after a change. It refuses the change, or returns the settings to keep.
+SETTING_CHECKS = Hook[Callable[[FirmSettings, FirmSettings], FirmSettings]]()
 
 
 @transaction.atomic
@@ -25,8 +29,7 @@ def change_settings(actor: Actor, values: dict[str, Any]) -> FirmSettings:
         after = before.changed(values)
     except msgspec.ValidationError as error:
         raise Refused(f"The settings were not changed: {error}.") from None
-    # Each function in a service module's `SETTING_CHECKS` refuses a change, or returns the settings to keep.
-    for check in declared("services", "SETTING_CHECKS"):
+    for check in SETTING_CHECKS:
         after = check(before, after)
     if changes := differences(before, after):
         new = {name: value for name, (_, value) in changes.items()}

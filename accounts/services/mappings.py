@@ -94,6 +94,3 @@ def _owner(actor: Actor) -> int:
     if actor.user_id is None:
         raise Refused("Only a signed-in user's upload can be held.")
     return actor.user_id
-
-
-ON_TICK = [lambda now: drop_expired_uploads()]

@@ -143,6 +143,7 @@ def chart(figure: Any) -> str:
 
 @register.simple_tag(takes_context=True)
 def panels(context: template.RequestContext, slot: str, **values: Any) -> str:
+    site.check_slot(slot)
     request, drawn = context.request, []
     for panel in site.offered(request, "PANELS"):
         if panel.slot == slot and (own := panel.context(request, **values)) is not None:

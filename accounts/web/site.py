@@ -6,6 +6,7 @@ from enum import StrEnum
 from functools import cache
 from typing import Any
 
+from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpRequest
 from django.urls import reverse
 
@@ -34,6 +35,22 @@ class MenuItem:
     urgent: bool = False  # the count is of things that need action
 
 
+# The places where a template draws panels. A name that is not here is a mistake, which would hide a panel in silence.
+SLOTS = frozenset(
+    {
+        *("banner", "topbar", "user_menu", "today", "today_side", "today_top"),
+        *("account", "account_actions", "account_stats", "account_stress", "account_top", "accounts_actions"),
+        *("call", "call_actions", "call_side", "customer", "customer_actions", "run", "run_actions"),
+        *("data_quality", "disclosure", "documents", "notes", "security_actions", "stress", "ten_times"),
+    }
+)
+
+
+def check_slot(slot: str) -> None:
+    if slot not in SLOTS:
+        raise ImproperlyConfigured(f"There is no panel slot called {slot!r}. The slots are listed in `SLOTS`.")
+
+
 @dataclass(frozen=True)
 class Panel:
     slot: str
@@ -41,6 +58,9 @@ class Panel:
     context: Callable[..., dict[str, Any] | None]  # given the request and the slot's values; None hides the panel
     order: int = 50
     permission: Permission = Permission.VIEW
+
+    def __post_init__(self) -> None:
+        check_slot(self.slot)
 
 
 @dataclass(frozen=True)

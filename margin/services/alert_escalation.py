@@ -34,7 +34,7 @@ def escalate_alerts(actor: Actor, day: date) -> int:
     return count
 
 
-def _after_close(publication: Publication) -> None:
+def escalate_after_close(publication: Publication) -> None:
     def escalate() -> None:
         escalate_alerts(SYSTEM, publication.run.date)
 
@@ -42,6 +42,3 @@ def _after_close(publication: Publication) -> None:
         # After the commit, when every feature has cleared what this close put right.
         transaction.on_commit(escalate, robust=True)
         mail_after_commit()  # also retries what failed before
-
-
-ON_PUBLISH = [_after_close]

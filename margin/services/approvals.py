@@ -84,9 +84,6 @@ def _sync(run: Run | None) -> None:
     sync_alerts("firm_approval", conditions, run.date)
 
 
-def _alert(publication: Publication) -> None:
+def alert_on_approvals(publication: Publication) -> None:
     if publication.latest:
         _sync(publication.run)
-
-
-ON_PUBLISH = [_alert]

@@ -76,7 +76,7 @@ def _check_due(due: date, previous: date, closed: date) -> None:
         raise Refused(f"{due} is not a business day.")
 
 
-def _extensions(days: list[date]) -> dict[date, dict[str, Any]]:
+def extensions_by_day(days: list[date]) -> dict[date, dict[str, Any]]:
     calendar, by_day = books.firm_settings().calendar, defaultdict(list)
     # One recorded on a day that has since been declared a closure takes effect on the next business day.
     recorded = CallExtension.objects.filter(effective__gt=calendar.shift(days[0], -1), effective__lte=days[-1])
@@ -84,6 +84,3 @@ def _extensions(days: list[date]) -> dict[date, dict[str, Any]]:
         extension = Extension(each.account.number, cast(CallKind, each.kind), each.opened, each.due)
         by_day[calendar.shift(each.effective - timedelta(days=1), 1)].append(extension)
     return {day: {"extensions": tuple(extensions)} for day, extensions in by_day.items()}
-
-
-DECISIONS = [_extensions]

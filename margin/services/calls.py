@@ -20,7 +20,7 @@ State = CallLine.State
 CARRIED = ("account_id", "customer_id", "cause", "due", "amount", "extended", *(f"by_{means}" for means in MEANS))
 
 
-def _index_calls(publication: Publication) -> None:
+def index_calls(publication: Publication) -> None:
     run, accounts = publication.run, publication.closed.result.accounts
     earlier = CallLine.objects.filter(run=run.prior_id, ended=None) if run.prior_id else CallLine.objects.none()
     calendar = run.seal.reference.settings.calendar
@@ -87,7 +87,7 @@ def _met_state(day: date, due: date) -> State:
     return State.MET_LATE if day > due else State.MET
 
 
-def _raise_alerts(publication: Publication) -> None:
+def alert_on_calls(publication: Publication) -> None:
     if publication.latest:
         run = publication.run
         rules = stored.rulebook_of(run.seal)
@@ -119,6 +119,3 @@ def _condition(line: CallLine, run: Run, rules: Rulebook) -> Condition:
         account=line.account.number,
         customer=line.customer.code,
     )
-
-
-ON_PUBLISH = [_index_calls, _raise_alerts]

@@ -65,7 +65,7 @@ def review_finding(actor: Actor, finding: CircumventionFinding, verdict: str, re
     return review
 
 
-def _keep_findings(publication: Publication) -> None:
+def keep_findings(publication: Publication) -> None:
     run, findings = publication.run, publication.closed.result.findings
     if not findings and not publication.replaced:
         return
@@ -137,6 +137,3 @@ def _condition(finding: CircumventionFinding, cited: str) -> Condition:
 
 def _alert_key(day: date, name: str) -> str:
     return f"{day} {name}"
-
-
-ON_PUBLISH = [_keep_findings]

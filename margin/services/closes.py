@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -12,8 +13,8 @@ from django.urls import reverse
 
 from accounts import books, storage
 from accounts.actors import Actor, Permission
-from accounts.discovery import declared
 from accounts.errors import Refused
+from accounts.hooks import Hook
 from accounts.locks import lock_books
 from accounts.models.customers import Account
 from accounts.money import ZERO, dollars
@@ -27,19 +28,22 @@ from margin.models.jobs import Job
 from margin.models.runs import AccountResult, Run
 from margin.sealing import first_outdated_day, seal_day
 from margin.services.alert_mail import send_digests
-from margin.services.jobs import JobKind, Progress, start_job
+from margin.services.jobs import Progress, start_job
 from margin.services.spreading import spread_for
 
 
 @dataclass(frozen=True)
 class Publication:
-    """What the `ON_PUBLISH` functions of the service modules receive, inside the close's transaction."""
+    """What the steps of `ON_PUBLISH` receive, inside the close's transaction."""
 
     actor: Actor
     run: Run
     closed: ClosedDay
     replaced: Run | None
     latest: bool  # false while an earlier day is closed again and later ones have yet to follow
+
+
+ON_PUBLISH = Hook[Callable[[Publication], object]]()
 
 
 def close_through(actor: Actor, day: date, progress: Progress | None = None, *, afresh: bool = False) -> list[Run]:
@@ -157,7 +161,7 @@ def _publish(
     )
     _store_rows(run, result)
     publication = Publication(actor, run, closed, replaced, not Run.objects.filter(current=True, date__gt=day).exists())
-    for react in declared("services", "ON_PUBLISH"):
+    for react in ON_PUBLISH:
         react(publication)
     audit.record(
         actor,
@@ -224,12 +228,9 @@ def _reason(old: Seal, new: Seal) -> str:
     return f"Changed: {', '.join(changed)}" if changed else "An earlier day was closed again"
 
 
-def _close_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def close_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     runs = close_through(actor, date.fromisoformat(arguments["day"]), progress, afresh=arguments["afresh"])
     if not runs:
         return "Nothing had changed, so no new version was needed.", reverse("today")
     days = f"{runs[0].date}" if len(runs) == 1 else f"{len(runs)} days, {runs[0].date} to {runs[-1].date}"
     return f"Closed {days}.", reverse("today")
-
-
-JOBS = [JobKind("close", _close_job)]

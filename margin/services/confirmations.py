@@ -32,12 +32,9 @@ def confirm_absence(actor: Actor, account: Account, day: date, reason: str) -> C
     return confirmation
 
 
-def _confirmed(days: list[date]) -> dict[date, dict[str, Any]]:
+def confirmed_accounts(days: list[date]) -> dict[date, dict[str, Any]]:
     by_day = defaultdict(list)
     recorded = Confirmation.objects.filter(date__range=(days[0], days[-1]))
     for day, number in sorted(recorded.values_list("date", "account__number")):
         by_day[day].append(number)
     return {day: {"confirmed": tuple(numbers)} for day, numbers in by_day.items()}
-
-
-DECISIONS = [_confirmed]

@@ -69,6 +69,3 @@ def _only_decided(days: list[tuple[Run, Run]]) -> bool:
 def _told(change: CallChange) -> str:
     kind = formats.words(change.kind).lower()
     return f"{change.account}: the {kind} call of {formats.day(change.opened)} {change.outcome}."
-
-
-ON_PUBLISH = [alert_on_correction]

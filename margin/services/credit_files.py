@@ -151,9 +151,6 @@ def _sync_alerts(run: Run) -> None:
     sync_alerts("credit_file_missing", lacking, run.date)
 
 
-def _alert(publication: Publication) -> None:
+def alert_on_credit_files(publication: Publication) -> None:
     if publication.latest:
         _sync_alerts(publication.run)
-
-
-ON_PUBLISH = [_alert]

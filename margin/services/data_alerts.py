@@ -21,7 +21,7 @@ SINGLY = 5  # more than this of one fault is a bad feed, and one alert
 NAMED = 10
 
 
-def _sync(publication: Publication) -> None:
+def alert_on_data(publication: Publication) -> None:
     if not publication.latest:
         return
     run, series = publication.run, publication.closed.series
@@ -132,6 +132,3 @@ def _sentence(text: str | None) -> str:
 
 def _page(flag: str) -> str:
     return f"{reverse('data_quality')}?{urlencode({'securities-flags': flag})}"
-
-
-ON_PUBLISH = [_sync]

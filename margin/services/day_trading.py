@@ -51,7 +51,7 @@ def lift_mark(actor: Actor, account: Account, reason: str) -> LiftedMark:
     return lifted
 
 
-def _lifted(days: list[date]) -> dict[date, dict[str, Any]]:
+def lifted_marks(days: list[date]) -> dict[date, dict[str, Any]]:
     calendar, by_day = books.firm_settings().calendar, defaultdict(set)
     # One recorded on a day that has since been declared a closure takes effect on the next business day.
     recorded = LiftedMark.objects.filter(effective__gt=calendar.shift(days[0], -1), effective__lte=days[-1])
@@ -91,7 +91,3 @@ def _closed_in_session(order: Order, session: date) -> list[str]:
         for step, (source, symbol, opening, closing) in enumerate(parts.iter_rows())
     ]
     return sorted({trade.symbol for trade in find_day_trades(fills) if trade.closes[-1].id == "order"})
-
-
-DECISIONS = [_lifted]
-ORDER_CHECKS = [day_trade_findings]

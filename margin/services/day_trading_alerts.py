@@ -52,7 +52,7 @@ def _conditions(run: Run, finding: _Finding, details: Mapping[str, str], query: 
     ]
 
 
-def _standing_alerts(publication: Publication) -> None:
+def alert_on_standing(publication: Publication) -> None:
     if not publication.latest:
         return
     run = publication.run
@@ -76,7 +76,7 @@ def _standing_alerts(publication: Publication) -> None:
     sync_alerts(KIND, found, run.date, "standing:")
 
 
-def _session_alerts(publication: Publication) -> None:
+def alert_on_session(publication: Publication) -> None:
     """Scoped to the day: a later close leaves them open, and a correction of the day can clear them."""
     run, accounts = publication.run, publication.closed.result.accounts
     scope, on = f"session:{run.date}:", day(run.date)
@@ -109,7 +109,7 @@ def _session_alerts(publication: Publication) -> None:
     sync_alerts(KIND, found, run.date, scope)
 
 
-def _data_alerts(publication: Publication) -> None:
+def alert_on_trade_data(publication: Publication) -> None:
     """It holds while a doubtful day is still in the count."""
     if not publication.latest:
         return
@@ -129,6 +129,3 @@ def _data_alerts(publication: Publication) -> None:
     )
     finding = _Finding(DATA_SCOPE, "Trades are missing or unpriced", "medium", "intraday", advice)
     sync_alerts("data", _conditions(run, finding, details), run.date, DATA_SCOPE)
-
-
-ON_PUBLISH = [_standing_alerts, _session_alerts, _data_alerts]

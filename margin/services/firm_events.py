@@ -73,12 +73,12 @@ def related_positions(run: Run) -> list[dict[str, Any]]:
     return described.sort("account", "symbol").to_dicts()
 
 
-def _in_force(days: list[date]) -> dict[date, dict[str, Any]]:
+def events_in_force(days: list[date]) -> dict[date, dict[str, Any]]:
     spans = list(FirmEvent.objects.values_list("binds_from", "lifted_from"))
     return {day: {"firm_event": True} for day in days if any(first <= day < (end or date.max) for first, end in spans)}
 
 
-def _alert(publication: Publication) -> None:
+def alert_on_firm_event(publication: Publication) -> None:
     if not publication.latest:
         return
     run, conditions = publication.run, []
@@ -95,7 +95,3 @@ def _alert(publication: Publication) -> None:
             )
         )
     sync_alerts("liquidate_or_transfer", conditions, run.date)
-
-
-DECISIONS = [_in_force]
-ON_PUBLISH = [_alert]

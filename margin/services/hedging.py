@@ -38,7 +38,7 @@ def unhedged_positions(run: Run, number: str | None = None) -> list[dict[str, An
     return sorted(rows, key=lambda row: (row["due"], row["account"], row["symbol"]))
 
 
-def _hedging_alerts(publication: Publication) -> None:
+def alert_on_hedging(publication: Publication) -> None:
     if not publication.latest:
         return
     run = publication.run
@@ -75,6 +75,3 @@ def _conditions(run: Run, flag: str, held: dict[str, list[Unhedged]]) -> Iterato
 def _deadline(position: Unhedged) -> date:
     """What was entered with no offset needed one that same day."""
     return min(position.entered or position.due, position.due)
-
-
-ON_PUBLISH = [_hedging_alerts]

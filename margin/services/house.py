@@ -20,7 +20,7 @@ from margin.models.house import HousePreview, HouseRule
 from margin.services.alerts import Condition, sync_alerts
 from margin.services.closes import Publication
 from margin.services.house_rules import first_day, in_force, terms_of
-from margin.services.jobs import JobKind, Progress
+from margin.services.jobs import Progress
 
 
 def effects_of(preview: HousePreview) -> list[Effect]:
@@ -35,7 +35,7 @@ def _fingerprint(rules: list[HouseRule]) -> str:
     return hashlib.sha256(msgspec.json.encode([rule.pk for rule in rules])).hexdigest()
 
 
-def _preview(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def preview_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     rule, run = HouseRule.objects.get(pk=arguments["rule"]), stored.latest_run()
     if run is None:
         raise Refused("No day has been closed.")
@@ -80,7 +80,3 @@ def alert_on_house_calls(publication: Publication) -> None:
             )
         )
     sync_alerts("house_call", conditions, publication.run.date)
-
-
-JOBS = [JobKind("house_preview", _preview)]
-ON_PUBLISH = [alert_on_house_calls]

@@ -190,8 +190,5 @@ def _known_name(rule: HouseRule) -> str:
     return spelling[name.lower()]
 
 
-def _policy(day: date) -> dict[str, Any]:
+def house_policy(day: date) -> dict[str, Any]:
     return {"house": tuple(terms_of(rule) for rule in in_force(day))}
-
-
-POLICIES = [_policy]

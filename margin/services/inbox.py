@@ -24,7 +24,7 @@ from margin.sealing import rulebook_on
 from margin.services import inbox_folder as folder
 from margin.services.alerts import Condition, raise_alert
 from margin.services.inbox_folder import Entry
-from margin.services.jobs import JobKind, Progress
+from margin.services.jobs import Progress
 
 KIND = "inbox"
 INBOX = replace(SYSTEM, name="scheduled inbox")
@@ -172,9 +172,6 @@ def job_key(signatures: list[str], now: datetime) -> str:
     return f"{KIND}:{hashlib.sha256(''.join(sorted(signatures)).encode()).hexdigest()}:{now.timestamp() // 900:.0f}"
 
 
-def _job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def inbox_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     imported, rejected = import_inbox(actor, arguments["files"], progress)
     return f"Files imported: {imported}. Rejected: {rejected}.", reverse("imports")
-
-
-JOBS = [JobKind(KIND, _job)]

@@ -2,6 +2,7 @@
 
 import io
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
@@ -14,8 +15,8 @@ from django.utils import timezone
 from accounts import books
 from accounts.actors import Actor, Permission
 from accounts.calendar import NEW_YORK, written
-from accounts.discovery import declared
 from accounts.errors import Refused
+from accounts.hooks import Hook
 from accounts.locks import lock_books
 from accounts.money import ZERO, dollars
 from accounts.services import audit
@@ -29,9 +30,11 @@ from margin.models.runs import Run
 from margin.sealing import seal_day
 from margin.services.intraday_alerts import alert_on_revaluation
 from margin.services.intraday_calls import begin_calls
-from margin.services.jobs import JobKind, Progress, start_job
+from margin.services.jobs import Progress, start_job
 
 DETAILS_KEPT = 5
+
+ON_INTRADAY = Hook[Callable[[Actor, IntradayRun], object]]()  # inside a revaluation's transaction
 
 
 def revalue(actor: Actor, at: datetime) -> IntradayRun:
@@ -133,7 +136,7 @@ def _publish(actor: Actor, at: datetime, close: Run, seal: Seal, found: Revaluat
     begin_calls(run, found, stored.rulebook_of(seal), seal.reference.settings.calendar)
     if latest[0] == run.pk:
         alert_on_revaluation(run, found, stored.rulebook_of(seal))
-    for react in declared("services", "ON_INTRADAY"):
+    for react in ON_INTRADAY:
         react(actor, run)
     summary = f"Published the {run}: estimated gross requirement {dollars(firm.gross_requirement)}"
     summary += "" if firm.complete else ", incomplete"
@@ -141,10 +144,7 @@ def _publish(actor: Actor, at: datetime, close: Run, seal: Seal, found: Revaluat
     return run
 
 
-def _revalue_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def revalue_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     progress(0, 1, "Revaluing")
     run = revalue(actor, datetime.fromisoformat(arguments["at"]))
     return f"Revalued {run.accounts:,} accounts at {formats.moment(run.at)}.", run.get_absolute_url()
-
-
-JOBS = [JobKind("intraday", _revalue_job)]

@@ -85,11 +85,8 @@ def _with_call(condition: Condition, told: str, call: BegunCall, rules: Rulebook
     return replace(condition, detail=told, severity="high", rule=rules.cite("calls.at_any_time"), deadline=call.due)
 
 
-def _clear_at_the_close(publication: Publication) -> None:
+def clear_at_the_close(publication: Publication) -> None:
     closed = publication.run.date
     if IntradayRun.objects.filter(date__gte=closed).values_list("date", flat=True).first() == closed:
         for kind in KINDS:
             sync_alerts(kind, [], closed)
-
-
-ON_PUBLISH = [_clear_at_the_close]

@@ -51,6 +51,3 @@ def begun_call_findings(order: Order) -> list[Finding]:
         if code not in already
     ]
     return restriction_findings(order.effect, restrictions)
-
-
-ORDER_CHECKS = [begun_call_findings]

@@ -1,4 +1,4 @@
-"""Starts, runs and revives jobs. Service modules declare their kinds in `JOBS`.
+"""Starts, runs and revives jobs. The registries list their kinds under `JOBS`.
 
 Celery and the in-process runner both end in `run_job`. A message may be lost or come twice; the row decides.
 """
@@ -21,8 +21,8 @@ from django.utils import timezone
 from django.utils.module_loading import import_string
 
 from accounts.actors import SYSTEM, Actor, Permission
-from accounts.discovery import declared
 from accounts.errors import Refused
+from accounts.hooks import Hook
 from accounts.services import audit
 from margin.models.jobs import Job
 
@@ -40,6 +40,9 @@ class JobKind:
 
     name: str
     work: Callable[[Actor, Progress, dict[str, Any]], tuple[str, str]]
+
+
+JOBS = Hook[JobKind]()
 
 
 def start_job(actor: Actor, kind: str, title: str, **arguments: Any) -> Job:
@@ -81,7 +84,7 @@ def run_job(job_id: int) -> None:
 
     state, url = State.FAILED, ""
     try:
-        work = next(kind.work for kind in declared("services", "JOBS") if kind.name == job.kind)
+        work = next(kind.work for kind in JOBS if kind.name == job.kind)
         with _beating(ours):
             message, url = work(job.user.actor if job.user else SYSTEM, progress, job.arguments)
         state = State.DONE

@@ -63,7 +63,7 @@ def respond_to_breach(
     return response
 
 
-def _follow_breaches(publication: Publication) -> None:
+def follow_breaches(publication: Publication) -> None:
     run = publication.run
     replaced = BreachDay.objects.filter(date=run.date)
     holders = set(replaced.values_list("holder", flat=True))
@@ -144,6 +144,3 @@ def _condition(breach: LimitBreach, cited: str) -> Condition:
         deadline=response.due if response else None,
         customer=breach.holder,
     )
-
-
-ON_PUBLISH = [_follow_breaches]

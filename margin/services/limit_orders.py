@@ -70,6 +70,3 @@ def _other_losses(order: Order, holder: str) -> np.ndarray:
         table = table.filter(pl.col("account").is_in(pl.Series(owned, dtype=pl.String).implode()))
     losses = dict(table.group_by("scenario").agg((-pl.col("pnl")).clip(lower_bound=0).sum()).rows())
     return np.array([losses.get(key, 0) for key in STANDARD_KEYS], dtype=np.int64)
-
-
-ORDER_CHECKS = [limit_findings]

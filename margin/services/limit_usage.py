@@ -66,7 +66,7 @@ def expiring_limits(day: date) -> list[Term]:
     return [term for last, term in sorted(ending) if term.temporary or (term.holder, term.measure) not in after[last]]
 
 
-def _alert_on_usage(publication: Publication) -> None:
+def alert_on_usage(publication: Publication) -> None:
     if not publication.latest:
         return
     run = publication.run
@@ -99,6 +99,3 @@ def _alert_on_usage(publication: Publication) -> None:
     names = [limit_name(term.holder, term.measure) for term in expiring_limits(run.date) if not term.temporary]
     title = f"{count(len(names), 'credit limit')} expiring within {EXPIRY_NOTICE_DAYS} days"
     sync_alerts("limit_expiry", gathered(title, names, "limits_expiring", "low"), run.date)
-
-
-ON_PUBLISH = [_alert_on_usage]

@@ -135,9 +135,6 @@ def _alert_on_proposals() -> None:
     sync_alerts("limit_proposal", conditions, current_day())
 
 
-def _policy(day: date) -> dict[str, Any]:
+def limit_policy(day: date) -> dict[str, Any]:
     terms = (term for _, term in sorted(limits_on(day).items()))
     return {"limits": tuple(rule.Limit(it.holder, cast(rule.Measure, it.measure), it.amount) for it in terms)}
-
-
-POLICIES = [_policy]

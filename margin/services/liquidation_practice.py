@@ -229,7 +229,7 @@ def alert_on_liquidations(publication: Publication) -> None:
         sync_alerts(WATCH_ALERT, _conditions(cases, "watch", rules), run.date)
 
 
-def _waivers(days: list[date]) -> dict[date, dict[str, Any]]:
+def waivers_by_day(days: list[date]) -> dict[date, dict[str, Any]]:
     calendar, by_day = books.firm_settings().calendar, defaultdict(list)
     # One completed on a day that has since been declared a closure takes effect on the next business day.
     complete = PracticeSignature.objects.filter(effective__gt=calendar.shift(days[0], -1), effective__lte=days[-1])
@@ -237,7 +237,3 @@ def _waivers(days: list[date]) -> dict[date, dict[str, Any]]:
         assert effective
         by_day[calendar.shift(effective - timedelta(days=1), 1)].append((number, finding))
     return {day: {"waived": tuple(sorted(set(findings)))} for day, findings in by_day.items()}
-
-
-ON_PUBLISH = [alert_on_liquidations]
-DECISIONS = [_waivers]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -11,9 +11,9 @@ import polars as pl
 
 from accounts import storage
 from accounts.approvals import missing_approvals
-from accounts.discovery import declared
 from accounts.errors import Refused
 from accounts.feeds.symbols import canonical
+from accounts.hooks import Hook
 from accounts.models.customers import Account
 from accounts.money import ZERO, dollars
 from margin import stored
@@ -33,7 +33,7 @@ LARGEST_QUANTITY = 1e12
 
 @dataclass(frozen=True)
 class Order:
-    """What the `ORDER_CHECKS` functions of the service modules receive. Each returns its reasons to refuse."""
+    """What the steps of `ORDER_CHECKS` receive. Each returns its reasons to refuse."""
 
     run: Run
     account: Account
@@ -78,6 +78,9 @@ class OrderCheck:
         }
 
 
+ORDER_CHECKS = Hook[Callable[[Order], Iterable[Finding]]]()
+
+
 def check_order(run: Run, number: str, legs: Iterable[tuple[str, float]]) -> OrderCheck:
     """`legs` are a symbol in any usual spelling and a quantity, negative for a sale."""
     account = Account.objects.select_related("customer", "parent").filter(number=number).first()
@@ -92,7 +95,7 @@ def check_order(run: Run, number: str, legs: Iterable[tuple[str, float]]) -> Ord
     reasons += restriction_findings(order.effect, order.state.restrictions if order.state else [])
     applicant = _applicant(order)
     reasons += eligibility_findings(order.effect, applicant, rules)
-    reasons += [finding for check in declared("services", "ORDER_CHECKS") for finding in check(order)]
+    reasons += [finding for check in ORDER_CHECKS for finding in check(order)]
     return OrderCheck(order, reasons, _warnings(order) + _hedging_warnings(order, applicant, rules))
 
 

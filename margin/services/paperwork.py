@@ -78,7 +78,7 @@ def incomplete_paperwork() -> list[dict[str, Any]]:
     return found
 
 
-def _paperwork_alerts(publication: Publication) -> None:
+def alert_on_paperwork(publication: Publication) -> None:
     if not publication.latest:
         return
     flagged = defaultdict(list)
@@ -102,7 +102,7 @@ def _conditions(run: Run, flag: str, numbers: list[str]) -> Iterator[Condition]:
         yield Condition(f"{flag} {number}", title, "high", rule, url=reverse(page, args=[pk]), account=number)
 
 
-def _block_alerts(publication: Publication) -> None:
+def alert_on_blocks(publication: Publication) -> None:
     """Runs for every close, not only the latest, since the block may be over by the last of many days."""
     run, prior = publication.run, publication.run.prior
     if prior is None or prior.standing.new_accounts_allowed:
@@ -146,6 +146,3 @@ def _arrivals(prior: Run, run: Run) -> dict[str, int]:
 
 def _accounts_named(numbers: list[str], most: int = MOST_ALERTS) -> str:
     return f"Accounts: {some(sorted(numbers), most)}."
-
-
-ON_PUBLISH = [_paperwork_alerts, _block_alerts]

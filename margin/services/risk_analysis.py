@@ -25,7 +25,7 @@ from margin.models.risk_analysis import RiskAnalysis
 from margin.models.runs import Run
 from margin.services.alerts import Condition, sync_alerts
 from margin.services.closes import Publication
-from margin.services.jobs import JobKind, Progress, run_job, start_job
+from margin.services.jobs import Progress, run_job, start_job
 from margin.services.schedule_alerts import scheduler_alive
 
 KIND = "risk_analysis"
@@ -94,7 +94,7 @@ def _title(run: Run) -> str:
     return f"Concentration and reverse stress for {run.date}"
 
 
-def _after_close(publication: Publication) -> None:
+def analyse_after_close(publication: Publication) -> None:
     run = publication.run
     if not publication.latest or run.date < books.book_days()[-1]:
         return
@@ -156,10 +156,6 @@ def _worst(found: dict[str, str]) -> str:
     return f"The worst, estimated: {'. '.join(list(found.values())[:SINGLY])}."
 
 
-def _job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def analysis_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     run = Run.objects.get(pk=arguments["run"])
     return f"Computed the {analyse_run(actor, run, progress)}.", reverse("reverse_stress") + run.query
-
-
-ON_PUBLISH = [_after_close]
-JOBS = [JobKind(KIND, _job)]

@@ -24,7 +24,7 @@ from margin.daily.figures import margin_book
 from margin.models.rulebooks import RulebookChange, RulebookComparison
 from margin.rules.rulebook import load_rulebook
 from margin.sealing import rulebook_on
-from margin.services.jobs import JobKind, Progress, start_job
+from margin.services.jobs import Progress, start_job
 
 
 class BookUnder(msgspec.Struct, frozen=True):
@@ -91,7 +91,7 @@ def _check(change: RulebookChange) -> None:
         raise Refused(f"The rulebook on {start} is already {rules.title}.")
 
 
-def _keep_starting_rulebook(before: FirmSettings, after: FirmSettings) -> FirmSettings:
+def keep_starting_rulebook(before: FirmSettings, after: FirmSettings) -> FirmSettings:
     if after.rulebook == before.rulebook or (latest := stored.latest_run()) is None:
         return after
     # A daily feed may name the rulebook that the firm has since moved to, which asks for no change.
@@ -138,7 +138,7 @@ def comparison_url(first: str, second: str) -> str:
     return f"{reverse('rulebook_compare')}?{urlencode({'first': first, 'second': second})}"
 
 
-def _compare(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def comparison_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     comparison = RulebookComparison.objects.get(pk=arguments["comparison"])
     sealed, firm = stored.inputs_of(comparison.run.seal), stored.result_of(comparison.run).firm
     # The deduction follows from calls already made, so it stays as it was closed.
@@ -172,7 +172,3 @@ def _compare(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tup
     comparison.result_json = msgspec.json.encode(Compared(totals, changes)).decode()
     comparison.save(update_fields=["result_json"])
     return "The comparison is ready.", comparison_url(comparison.first, comparison.second)
-
-
-JOBS = [JobKind("rulebook_comparison", _compare)]
-SETTING_CHECKS = [_keep_starting_rulebook]

@@ -21,7 +21,7 @@ from margin.engine.scenarios import Scenario, Shock
 from margin.models.jobs import Job
 from margin.models.runs import Run
 from margin.models.scenarios import SavedScenario, ScenarioResult
-from margin.services.jobs import JobKind, Progress, start_job
+from margin.services.jobs import Progress, start_job
 from margin.services.stress import check_scenario, stress_run
 
 SCOPES = {"symbol": "Single name", "sector": "Sector", "group": "Product group"}
@@ -159,18 +159,14 @@ def _recorded(row: SavedScenario) -> dict[str, Any]:
     return {"title": row.title, "purpose": row.purpose, "every_close": row.every_close, **row.terms}
 
 
-def _policy(day: date) -> dict[str, Any]:
+def scenario_policy(day: date) -> dict[str, Any]:
     rows = SavedScenario.objects.filter(every_close=True, retired=False)
     return {"scenarios": tuple(row.definition for row in rows)}
 
 
-def _job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def stress_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     saved, run = SavedScenario.objects.get(pk=arguments["scenario"]), Run.objects.get(pk=arguments["run"])
     summary = run_scenario(actor, saved, run, progress).summary
     message = f"Accounts would lose an estimated {dollars(summary.loss)}, {dollars(summary.unsecured)} of it unsecured."
     message += "" if run.standing.complete else " The day's data is incomplete."
     return message, reverse("scenario", args=[saved.key]) + run.query
-
-
-POLICIES = [_policy]
-JOBS = [JobKind("stress", _job)]

@@ -26,7 +26,7 @@ from margin.services.alert_escalation import escalate_alerts
 from margin.services.alert_mail import WORKERS, mail_configured, send_digests
 from margin.services.feed_days import overdue, track_feeds
 from margin.services.inbox_folder import make_inbox
-from margin.services.jobs import JobKind, Progress, start_once
+from margin.services.jobs import Progress, start_once
 
 FIELDS = ("enabled", "intraday_minutes", "required", "due_minutes")
 LONGEST_INTERVAL, LATEST_DUE = 120, 24 * 60
@@ -71,7 +71,7 @@ def _active(kind: str) -> bool:
     return Job.objects.filter(kind=kind, state__in=ACTIVE).exists()
 
 
-def _feed_and_close(now: datetime) -> None:
+def feed_and_close(now: datetime) -> None:
     schedule, waiting, problem, late = current_schedule(), False, "", []
     if schedule.enabled:
         try:
@@ -103,7 +103,7 @@ def _queue_close(day: date) -> None:
         start_once(f"close:{day}:{state}", "close", f"Close through {day}", day=day.isoformat(), afresh=False)
 
 
-def _queue_intraday(now: datetime) -> None:
+def queue_intraday(now: datetime) -> None:
     schedule, latest = current_schedule(), stored.latest_run()
     slot = rules.intraday_slot(books.firm_settings().calendar, now, schedule.intraday_minutes)
     if schedule.enabled and slot and latest and latest.date < now.date() and not _active("intraday"):
@@ -111,19 +111,19 @@ def _queue_intraday(now: datetime) -> None:
         start_once(f"intraday:{slot.isoformat()}", "intraday", title, at=now.isoformat(timespec="seconds"))
 
 
-def _escalate_daily(now: datetime) -> None:
+def escalate_daily(now: datetime) -> None:
     due = Schedule.objects.filter(enabled=True).exclude(escalated_on=now.date())
     if due.exists():
         escalate_alerts(SYSTEM, now.date())
         due.update(escalated_on=now.date())
 
 
-def _watch_jobs(now: datetime) -> None:
+def watch_jobs(now: datetime) -> None:
     schedule_alerts.report_pulse(now)
     schedule_alerts.report_failed_jobs(now)
 
 
-def _queue_mail(now: datetime) -> None:
+def queue_mail(now: datetime) -> None:
     last = AlertEvent.objects.aggregate(last=Max("pk"))["last"]
     if last and mail_configured() and not _active("mail"):
         told = AlertMailbox.objects.filter(through__gte=last).values("user")
@@ -131,7 +131,7 @@ def _queue_mail(now: datetime) -> None:
             start_once(f"mail:{last}:{now.timestamp() // 900:.0f}", "mail", "Email alerts")
 
 
-def _prune_jobs(now: datetime) -> None:
+def prune_jobs(now: datetime) -> None:
     routine = Q(kind__in=ROUTINE, finished__lt=now - KEEP_ROUTINE)
     old = Job.objects.exclude(key=None).exclude(state__in=ACTIVE).filter(routine | Q(finished__lt=now - KEEP_SCHEDULED))
     for rows in (old, InboxArrival.objects.filter(at__lt=now - KEEP_SCHEDULED)):
@@ -139,9 +139,5 @@ def _prune_jobs(now: datetime) -> None:
             rows.delete()
 
 
-def _mail_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def mail_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     return f"Emails sent: {send_digests(actor, unhurried=True)}.", reverse("alerts")
-
-
-ON_TICK = [_feed_and_close, _queue_intraday, _watch_jobs, _escalate_daily, _queue_mail, _prune_jobs]
-JOBS = [JobKind("mail", _mail_job)]

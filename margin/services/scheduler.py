@@ -1,4 +1,4 @@
-"""The tick: once a minute, ask the database what is due. Service modules declare their part in `ON_TICK`."""
+"""The tick: once a minute, ask the database what is due. The registries list its steps under `ON_TICK`."""
 
 import logging
 import threading
@@ -9,7 +9,7 @@ from django.db import connections
 from django.utils import timezone
 
 from accounts.calendar import NEW_YORK
-from accounts.discovery import declared
+from accounts.hooks import ON_TICK
 from margin.models.jobs import SchedulerPulse
 from margin.services.jobs import revive_jobs
 
@@ -17,10 +17,9 @@ log = logging.getLogger(__name__)
 
 
 def tick(now: datetime | None = None) -> None:
-    """Each `ON_TICK` function takes the time in New York. It must be quick, and safe beside another scheduler."""
     now = (now or timezone.now()).astimezone(NEW_YORK)
     trouble = [] if revive_jobs() else ["The queue cannot be reached, so jobs are waiting."]
-    for part in declared("services", "ON_TICK"):
+    for part in ON_TICK:
         try:
             part(now)
         except Exception as error:  # one feature's fault must not stop the close

@@ -146,6 +146,3 @@ def _remove(unwanted: Callable[[str], bool]) -> None:
     with suppress(FileNotFoundError):
         for name in filter(unwanted, default_storage.listdir(SCRATCH)[1]):
             default_storage.delete(f"{SCRATCH}/{name}")
-
-
-ON_TICK = [remove_leftovers]

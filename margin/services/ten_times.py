@@ -106,6 +106,3 @@ def _conditions(run: Run) -> Iterator[Condition]:
 def alert_on_leverage(publication: Publication) -> None:
     if publication.latest:
         sync_alerts("ten_times", _conditions(publication.run), publication.run.date)
-
-
-ON_PUBLISH = [alert_on_leverage]

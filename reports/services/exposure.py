@@ -21,7 +21,7 @@ from margin import stored
 from margin.models.jobs import Job
 from margin.models.runs import Run
 from margin.services.alerts import Condition, sync_alerts
-from margin.services.jobs import JobKind, Progress, start_job
+from margin.services.jobs import Progress, start_job
 from margin.services.risk_analysis import analyse_run
 from reports.exposure.content import Report, period_words
 from reports.exposure.pdf import report_pdf
@@ -129,7 +129,7 @@ def delivery_description() -> str:
     return f"The exposure report is issued and emailed {schedule.get_frequency_display().lower()}, to {people}."
 
 
-def _package_parts(actor: Actor, first: date, last: date, run: Run) -> list[tuple[str, str, bytes]]:
+def package_parts(actor: Actor, first: date, last: date, run: Run) -> list[tuple[str, str, bytes]]:
     """The period's report, and each issued report that ends in the period."""
     analyse_run(actor, run)
     report, kinds = build_report(min(first, run.date), run), {"pdf": "", "xlsx": " (workbook)"}
@@ -145,16 +145,11 @@ def _package_parts(actor: Actor, first: date, last: date, run: Run) -> list[tupl
     return parts
 
 
-def _chain_heads() -> Sequence[ChainHead]:
+def printed_heads() -> Sequence[ChainHead]:
     return [ChainHead.parse(head) for head in IssuedReport.objects.values_list("chain_head", flat=True)]
 
 
-def _issue_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def issue_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     progress(0, 1, "Drawing up the report")
     report = issue_report(actor, date.fromisoformat(arguments["first"]), date.fromisoformat(arguments["last"]))
     return f"{report} is issued.", report.get_absolute_url()
-
-
-CHAIN_HEADS = [_chain_heads]
-PACKAGE_PARTS = [_package_parts]
-JOBS = [JobKind("exposure", _issue_job)]

@@ -22,7 +22,7 @@ from margin import stored
 from margin.models.jobs import Job
 from margin.models.runs import Run
 from margin.services.alert_mail import mail_configured
-from margin.services.jobs import JobKind, Progress, start_once
+from margin.services.jobs import Progress, start_once
 from reports.models.exposure import DeliverySchedule, ReportDelivery
 from reports.services.exposure import alert_on_unread, issue_report, managers
 
@@ -143,7 +143,7 @@ def _message(delivery: ReportDelivery) -> EmailMessage:
     return message
 
 
-def _queue_delivery(now: datetime) -> None:
+def queue_delivery(now: datetime) -> None:
     periods, mail = _due_periods(), _due_mail(now)
     # A close that is still running may be about to replace the day.
     busy = Job.objects.filter(kind__in=(KIND, "close"), state__in=(Job.State.QUEUED, Job.State.RUNNING))
@@ -152,10 +152,6 @@ def _queue_delivery(now: datetime) -> None:
         start_once(key, KIND, "Deliver the exposure report", at=now.isoformat())
 
 
-def _delivery_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def delivery_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     sent = deliver_reports(actor, datetime.fromisoformat(arguments["at"]))
     return f"Emails sent: {sent}. Still to go: {unsent().count()}.", reverse("exposure_reports")
-
-
-ON_TICK = [_queue_delivery]
-JOBS = [JobKind(KIND, _delivery_job)]

@@ -7,6 +7,3 @@ from reports.services.notice_drafts import draft_notice
 
 def draft_on_intraday_breach(actor: Actor, run: IntradayRun) -> None:
     draft_notice(actor, run.standing, run.at, str(run), run.flag_counts)
-
-
-ON_INTRADAY = [draft_on_intraday_breach]

@@ -195,7 +195,7 @@ def _checked(what: str, text: str, longest: int) -> str:
     return text
 
 
-def _package(actor: Actor, first: date, last: date, run: Run | None) -> list[tuple[str, str, bytes]]:
+def package_parts(actor: Actor, first: date, last: date, run: Run | None) -> list[tuple[str, str, bytes]]:
     """The current version, each earlier one that stood during the period, and the record of filings."""
     actor.require(Permission.VIEW)
     versions, parts, replaced = list(approved_versions()), [], None
@@ -213,15 +213,10 @@ def _package(actor: Actor, first: date, last: date, run: Run | None) -> list[tup
     return [*parts, ("methodology/versions-and-filings.pdf", "Methodology versions and filings", history)]
 
 
-def _after_close(publication: Publication) -> None:
+def check_after_close(publication: Publication) -> None:
     if publication.latest:
         check_drift()
 
 
-def _check_methodology(now: datetime) -> None:
+def check_methodology(now: datetime) -> None:
     check_drift()
-
-
-ON_PUBLISH = [_after_close]
-ON_TICK = [_check_methodology]
-PACKAGE_PARTS = [_package]

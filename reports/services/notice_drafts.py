@@ -144,6 +144,3 @@ def draft_on_breach(publication: Publication) -> None:
     if publication.latest:
         follow_episodes(publication.actor)
         alert_on_unsent()
-
-
-ON_PUBLISH = [draft_on_breach]

@@ -1,10 +1,10 @@
 """Builds, keeps and hands out examination packages. Any role may: an examiner signs in as an auditor.
 
-Service modules add documents with `PACKAGE_PARTS`: functions of (actor, first, last, run) that give a list of
+The registry adds documents under `PACKAGE_PARTS`: functions of (actor, first, last, run) that give a list of
 (path, title, bytes).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 from typing import Any
 from uuid import uuid4
@@ -16,9 +16,9 @@ from django.utils import timezone
 from accounts import books, storage
 from accounts.actors import Actor, Permission
 from accounts.calendar import today, written
-from accounts.discovery import declared
 from accounts.errors import Refused
 from accounts.firm_settings import FirmSettings
+from accounts.hooks import Hook
 from accounts.models.customers import Account
 from accounts.services import audit
 from accounts.services.audit import ChainHead
@@ -26,7 +26,7 @@ from accounts.web.formats import local, moment
 from margin import stored
 from margin.models.jobs import Job
 from margin.models.runs import Run
-from margin.services.jobs import JobKind, Progress, start_job
+from margin.services.jobs import Progress, start_job
 from reports.models.notices import Notice
 from reports.models.package import ExaminationPackage
 from reports.notice_letter import notice_pdf
@@ -40,6 +40,7 @@ KIND = "package"
 USUAL_DAYS = 31
 MOST_DAYS = 366
 MOST_ACCOUNTS = 25
+PACKAGE_PARTS = Hook[Callable[[Actor, date, date, Run], list[tuple[str, str, bytes]]]]()
 
 
 def usual_period(last: date) -> tuple[date, date]:
@@ -101,7 +102,7 @@ def _sent_notices(first: date, last: date, firm: FirmSettings) -> Iterator[tuple
 
 def _build(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> ExaminationPackage:
     first, last = date.fromisoformat(arguments["first"]), date.fromisoformat(arguments["last"])
-    run, firm, offered = _closing(first, last), books.firm_settings(), declared("services", "PACKAGE_PARTS")
+    run, firm, offered = _closing(first, last), books.firm_settings(), list(PACKAGE_PARTS)
     chosen = dict.fromkeys(arguments["accounts"], "Asked for") or sample_accounts(run)
     steps = len(offered) + len(chosen) + 1
     gathered: list[tuple[str, str, bytes]] = []
@@ -138,15 +139,11 @@ def _build(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> Exami
     return package
 
 
-def _package_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def package_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     actor.require(Permission.VIEW)
     package = _build(actor, progress, arguments)
     return f"{package} is ready, with {len(package.contents)} files.", package.get_absolute_url()
 
 
-def _heads() -> list[ChainHead]:
+def printed_heads() -> list[ChainHead]:
     return [ChainHead.parse(text) for text in ExaminationPackage.objects.values_list("chain_head", flat=True)]
-
-
-JOBS = [JobKind(KIND, _package_job)]
-CHAIN_HEADS = [_heads]

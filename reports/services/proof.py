@@ -1,6 +1,6 @@
 """Shows that a run still follows from its sealed inputs, and that the records are as they were written."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -11,7 +11,8 @@ from django.urls import reverse
 
 from accounts import storage
 from accounts.actors import Actor, Permission
-from accounts.discovery import APPS, declared
+from accounts.discovery import APPS
+from accounts.hooks import Hook
 from accounts.models.audit import AuditEntry
 from accounts.models.books import Book, FeedImport, ImportedFile
 from accounts.money import dollars
@@ -25,10 +26,11 @@ from margin.daily.seal import fingerprint
 from margin.models.jobs import Job
 from margin.models.runs import Run
 from margin.services.alerts import Condition, raise_alert
-from margin.services.jobs import JobKind, Progress, start_job
+from margin.services.jobs import Progress, start_job
 from reports.models.proof import Proof
 
 MOST_PROBLEMS = 200
+CHAIN_HEADS = Hook[Callable[[], Iterable[ChainHead]]]()  # those printed on documents
 
 
 def replay_run(actor: Actor, run: Run) -> Proof:
@@ -49,9 +51,9 @@ def replay_run(actor: Actor, run: Run) -> Proof:
 
 
 def verify_records(actor: Actor, heads: Sequence[ChainHead] = ()) -> Proof:
-    """`heads` are copied from reports held outside. Those that service modules give in `CHAIN_HEADS` are added."""
+    """`heads` are copied from reports held outside. Those of `CHAIN_HEADS` are added."""
     actor.require(Permission.VIEW)
-    known = [*heads, *(head for kept in declared("services", "CHAIN_HEADS") for head in kept())]
+    known = [*heads, *(head for kept in CHAIN_HEADS for head in kept())]
     chain, files = audit.verify_chain(*known), _every_file()
     problems = [*chain.problems, *_unlike_the_trail(), *_damaged(files)]
     checked = f"{chain.head.entries:,} audit entries and {len(files):,} stored files"
@@ -185,13 +187,10 @@ def _recorded(actor: Actor, run: Run | None, summary: str, problems: list[str]) 
     return proof
 
 
-def _proof_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+def proof_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     progress(0, 1, "Reading every sealed file again")
     if arguments["run"]:
         proof = replay_run(actor, Run.objects.get(pk=arguments["run"]))
     else:
         proof = verify_records(actor, [ChainHead(*head) for head in arguments["heads"]])
     return proof.summary, reverse("proof_result", args=[proof.pk])
-
-
-JOBS = [JobKind("proof", _proof_job)]

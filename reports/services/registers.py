@@ -29,12 +29,9 @@ def export_registers(actor: Actor, first: date, last: date, kind: str) -> bytes:
     return content
 
 
-def _package_parts(actor: Actor, first: date, last: date, run: Run | None) -> list[tuple[str, str, bytes]]:
+def package_parts(actor: Actor, first: date, last: date, run: Run | None) -> list[tuple[str, str, bytes]]:
     actor.require(Permission.VIEW)
     period = period_of(first, last)
     if run and period.run and run.date == period.run.date:
         period = Period(first, last, run)  # the package's own version of that close
     return [(f"registers/registers.{kind}", title, build(period)) for kind, (build, title) in FILES.items()]
-
-
-PACKAGE_PARTS = [_package_parts]

@@ -186,12 +186,12 @@ def _text(name: str, given: str, longest: int = LONGEST_TEXT, required: bool = T
     return given.strip()
 
 
-def _on_publish(publication: Publication) -> None:
+def alert_on_reviews(publication: Publication) -> None:
     if publication.latest:
         sync_review_alerts()
 
 
-def _package_parts(actor: Actor, first: date, last: date, run: Run | None) -> list[tuple[str, str, bytes]]:
+def package_parts(actor: Actor, first: date, last: date, run: Run | None) -> list[tuple[str, str, bytes]]:
     actor.require(Permission.VIEW)
     attached = [
         (f"reviews/{review.date}-{it.pk}-{it.name}", f"{review}: {it.name}", storage.get_bytes(it.digest))
@@ -199,7 +199,3 @@ def _package_parts(actor: Actor, first: date, last: date, run: Run | None) -> li
         for it in review.documents
     ]
     return [("reviews/reviews.pdf", TITLE, reviews_pdf(first, last)), *attached]
-
-
-ON_PUBLISH = [_on_publish]
-PACKAGE_PARTS = [_package_parts]

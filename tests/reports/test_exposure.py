@@ -94,7 +94,7 @@ def test_page_pdf_workbook_and_api_give_the_figures_of_status(closed, analyst, c
     assert (line[2].date().isoformat(), line[3]) == (call["due"], call["outstanding"])
     assert list(book["Limit use"].values)[1][2:4] == (breach["limit"], breach["used"])
     assert [row[2] for row in list(book["Closes"].values)[1:]] == [45_000, status(MON)["firm"]["gross_requirement"]]
-    parts = {path: content for path, _, content in exposure.PACKAGE_PARTS[0](analyst.actor, MON, TUE, report.run)}
+    parts = {path: content for path, _, content in exposure.package_parts(analyst.actor, MON, TUE, report.run)}
     assert parts[f"reports/issued/{report.filename('pdf')}"] == report.read("pdf")
     assert "$45,000.00" in pages(parts["reports/exposure-report.pdf"])[0]
 
@@ -118,7 +118,7 @@ def test_a_correction_supersedes_a_report_and_leaves_it_as_it_was(closed, analys
     with audit_unguarded():
         AuditEntry.objects.filter(pk__gt=trail).delete()
     assert not verify_records(analyst.actor).passed
-    assert [str(it) for it in exposure.CHAIN_HEADS[0]()][-1] == report.chain_head
+    assert [str(it) for it in exposure.printed_heads()][-1] == report.chain_head
 
 
 def test_missing_data_and_bad_periods_are_named(db, analyst, auditor, client_for):
@@ -139,7 +139,7 @@ def test_missing_data_and_bad_periods_are_named(db, analyst, auditor, client_for
 def test_delivery_is_retried_sent_once_and_acknowledged_by_each_reader(
     closed, analyst, manager, second_manager, client_for, mailoutbox, monkeypatch
 ):
-    readers, (tick,), now = [manager, second_manager], exposure_delivery.ON_TICK, timezone.now()
+    readers, tick, now = [manager, second_manager], exposure_delivery.queue_delivery, timezone.now()
     for user in readers:
         user.email = f"{user.username}@example.com"
         user.save()

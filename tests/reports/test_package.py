@@ -14,7 +14,7 @@ from margin.models.jobs import Job
 from margin.services.jobs import run_job
 from reports.models.package import ExaminationPackage
 from reports.package.archive import safe_name, with_safe_paths
-from reports.services.package import CHAIN_HEADS, start_package
+from reports.services.package import printed_heads, start_package
 from tests.support import load_and_close
 
 ODD = "../<b>Q&A"
@@ -69,7 +69,7 @@ def test_an_auditor_builds_a_package_that_matches_status(client_for, auditor, tm
 
     index = text_of(files.read("index.pdf"))
     assert f"Gross requirement ${status['firm']['gross_requirement']:,.2f}" in index
-    assert str(CHAIN_HEADS[0]()[0]) in index
+    assert str(printed_heads()[0]) in index
     pages = {"BIG": "BIG", ODD: "b-Q-A", "HEDGED": "HEDGED"}
     pages = {number: text_of(files.read(f"accounts/{name}.pdf")) for number, name in pages.items()}
     for number, text in pages.items():

@@ -11,7 +11,7 @@ from margin import stored
 from margin.services.limit_breaches import open_breaches, respond_to_breach
 from reports.registers import REGISTERS
 from reports.review_facts import period_facts
-from reports.services.registers import PACKAGE_PARTS
+from reports.services.registers import package_parts
 from tests.support import load, load_and_close
 
 pytestmark = pytest.mark.django_db
@@ -43,7 +43,7 @@ def test_the_files_match_status_and_keep_to_their_period(manager, auditor, clien
     status = day(WED, -170_000)
     respond_to_breach(manager.actor, open_breaches().get(), "reduce", "=1+1 <b>agreed</b>", today())
 
-    (_, _, workbook), (_, _, pdf) = PACKAGE_PARTS[0](auditor.actor, MON, WED, stored.latest_run())
+    (_, _, workbook), (_, _, pdf) = package_parts(auditor.actor, MON, WED, stored.latest_run())
     book, [call], [breach] = sheets(workbook), status["accounts"]["007"]["calls"], status["breaches"]
     unmet, met = book["Calls"]
     assert (unmet["Account"], unmet["Deadline"].date().isoformat()) == ("007", call["due"])

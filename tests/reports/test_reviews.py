@@ -47,7 +47,7 @@ def test_what_is_overdue_alerts_until_it_is_done(manager, analyst, auditor, clie
     assert [it.title for it in reviews.open_findings()] == ["Due today"]
     assert b"Closed late" in client_for(auditor).get(review.get_absolute_url()).content
 
-    pdf, report = reviews.PACKAGE_PARTS[0](auditor.actor, MON, THU, None)
+    pdf, report = reviews.package_parts(auditor.actor, MON, THU, None)
     text = " ".join(" ".join(page.extract_text() for page in PdfReader(io.BytesIO(pdf[2])).pages).split())
     assert all(words in text for words in ("Limits <all>", "Limits were set.", "No management review is on record"))
     assert report[2] == b"All well."

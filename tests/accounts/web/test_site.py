@@ -1,4 +1,5 @@
 import pytest
+from django.core.exceptions import ImproperlyConfigured
 from django.template import engines
 
 from accounts.actors import Permission
@@ -22,14 +23,21 @@ def test_a_slot_shows_only_its_own_permitted_panels(monkeypatch, request_as, aud
         )
 
     declared = [
-        panel("a", "Mine"),
-        panel("b", "Other"),
-        panel("a", None),
-        panel("a", "Ops", permission=Permission.OPERATE),
+        panel("run", "Mine"),
+        panel("call", "Other"),
+        panel("run", None),
+        panel("run", "Ops", permission=Permission.OPERATE),
     ]
     monkeypatch.setattr(site, "_in_order", lambda name: declared)
-    drawn = engines["django"].from_string('{% panels "a" text="passed on" %}').render({}, request_as(auditor))
+    drawn = engines["django"].from_string('{% panels "run" text="passed on" %}').render({}, request_as(auditor))
     assert (drawn.count("empty-sign"), "Mine" in drawn, "passed on" in drawn) == (1, True, True)
+
+
+def test_an_unknown_slot_is_refused_where_it_is_filled_and_where_it_is_drawn(request_as, auditor):
+    with pytest.raises(ImproperlyConfigured, match="acount"):
+        site.Panel("acount", "components/empty_state.html", lambda request: {})
+    with pytest.raises(ImproperlyConfigured, match="acount"):
+        engines["django"].from_string('{% panels "acount" %}').render({}, request_as(auditor))
 
 
 def test_the_menu_marks_the_page_above_this_one(request_as, administrator):

@@ -22,7 +22,7 @@ def ran(monkeypatch):
             Job.objects.update(attempt=9)
         return f"Got {1 / arguments['divisor']}", "/"
 
-    monkeypatch.setattr(jobs, "declared", lambda *_: [jobs.JobKind("divide", work)])
+    monkeypatch.setattr(jobs, "JOBS", [jobs.JobKind("divide", work)])
     return calls
 
 
@@ -57,6 +57,6 @@ def test_a_silent_job_is_run_again_until_it_has_died_three_times(ran, silent, de
 
 def test_one_failing_part_does_not_stop_a_tick(monkeypatch):
     seen = []
-    monkeypatch.setattr(scheduler, "declared", lambda *_: [lambda now: 1 / 0, seen.append])
+    monkeypatch.setattr(scheduler, "ON_TICK", [lambda now: 1 / 0, seen.append])
     scheduler.tick()
     assert len(seen) == 1 and "ZeroDivisionError" in SchedulerPulse.objects.get().trouble

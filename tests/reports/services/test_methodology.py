@@ -135,7 +135,7 @@ def test_a_filing_counts_for_the_version_approved_when_it_was_made(approved, ana
     sent = record_approval(manager.actor, "methodology_submitted", today(), "S-2")
     assert dates() == [(None, today()), (today(), None)]
 
-    parts = service.PACKAGE_PARTS[0](analyst.actor, today(), today(), None)
+    parts = service.package_parts(analyst.actor, today(), today(), None)
     assert [path.removeprefix("methodology/") for path, _, _ in parts] == [
         "methodology-version-2.pdf",
         "methodology-version-1.pdf",
@@ -147,7 +147,7 @@ def test_a_filing_counts_for_the_version_approved_when_it_was_made(approved, ana
 
 
 def test_with_no_version_the_package_says_so(analyst):
-    draft, history = service.PACKAGE_PARTS[0](analyst.actor, today(), today(), None)
+    draft, history = service.package_parts(analyst.actor, today(), today(), None)
     assert "not approved" in draft[1]
     assert "No version of the methodology has been approved" in text_of(history[2])
 

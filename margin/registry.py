@@ -1,0 +1,106 @@
+"""What this app runs at each hook, in order."""
+
+from accounts.hooks import ON_TICK
+from accounts.services.firm import SETTING_CHECKS
+from margin.sealing import DECISIONS, POLICIES
+from margin.services import (
+    alert_escalation,
+    approvals,
+    call_extensions,
+    calls,
+    circumvention,
+    closes,
+    confirmations,
+    corrections,
+    credit_files,
+    data_alerts,
+    day_trading,
+    day_trading_alerts,
+    firm_events,
+    hedging,
+    house,
+    house_rules,
+    inbox,
+    intraday,
+    intraday_alerts,
+    intraday_calls,
+    limit_breaches,
+    limit_orders,
+    limit_usage,
+    limits,
+    liquidation_practice,
+    paperwork,
+    risk_analysis,
+    rulebooks,
+    scenarios,
+    schedule,
+    spreading,
+    ten_times,
+)
+from margin.services.closes import ON_PUBLISH
+from margin.services.jobs import JOBS, JobKind
+from margin.services.orders import ORDER_CHECKS
+
+REGISTRY = (
+    POLICIES.runs(
+        house_rules.house_policy,
+        limits.limit_policy,
+        scenarios.scenario_policy,
+    ),
+    DECISIONS.runs(
+        call_extensions.extensions_by_day,
+        confirmations.confirmed_accounts,
+        day_trading.lifted_marks,
+        firm_events.events_in_force,
+        liquidation_practice.waivers_by_day,
+    ),
+    ON_PUBLISH.runs(
+        calls.index_calls,  # first, since later steps read the register
+        alert_escalation.escalate_after_close,
+        approvals.alert_on_approvals,
+        calls.alert_on_calls,
+        circumvention.keep_findings,
+        corrections.alert_on_correction,
+        credit_files.alert_on_credit_files,
+        data_alerts.alert_on_data,
+        day_trading_alerts.alert_on_standing,
+        day_trading_alerts.alert_on_session,
+        day_trading_alerts.alert_on_trade_data,
+        firm_events.alert_on_firm_event,
+        hedging.alert_on_hedging,
+        house.alert_on_house_calls,
+        intraday_alerts.clear_at_the_close,
+        limit_breaches.follow_breaches,
+        limit_usage.alert_on_usage,
+        liquidation_practice.alert_on_liquidations,
+        paperwork.alert_on_paperwork,
+        paperwork.alert_on_blocks,
+        risk_analysis.analyse_after_close,
+        ten_times.alert_on_leverage,
+    ),
+    ORDER_CHECKS.runs(
+        day_trading.day_trade_findings,
+        intraday_calls.begun_call_findings,
+        limit_orders.limit_findings,
+    ),
+    ON_TICK.runs(
+        schedule.feed_and_close,
+        schedule.queue_intraday,
+        schedule.watch_jobs,
+        schedule.escalate_daily,
+        schedule.queue_mail,
+        schedule.prune_jobs,
+        spreading.remove_leftovers,
+    ),
+    JOBS.runs(
+        JobKind("close", closes.close_job),
+        JobKind("house_preview", house.preview_job),
+        JobKind(inbox.KIND, inbox.inbox_job),
+        JobKind("intraday", intraday.revalue_job),
+        JobKind("mail", schedule.mail_job),
+        JobKind(risk_analysis.KIND, risk_analysis.analysis_job),
+        JobKind("rulebook_comparison", rulebooks.comparison_job),
+        JobKind("stress", scenarios.stress_job),
+    ),
+    SETTING_CHECKS.runs(rulebooks.keep_starting_rulebook),
+)

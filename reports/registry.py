@@ -1,0 +1,45 @@
+"""What this app runs at each hook, in order."""
+
+from accounts.hooks import ON_TICK
+from margin.services.closes import ON_PUBLISH
+from margin.services.intraday import ON_INTRADAY
+from margin.services.jobs import JOBS, JobKind
+from reports.services import (
+    exposure,
+    exposure_delivery,
+    intraday_notices,
+    methodology,
+    notice_drafts,
+    package,
+    proof,
+    registers,
+    reviews,
+)
+from reports.services.package import PACKAGE_PARTS
+from reports.services.proof import CHAIN_HEADS
+
+REGISTRY = (
+    ON_PUBLISH.runs(
+        methodology.check_after_close,
+        notice_drafts.draft_on_breach,
+        reviews.alert_on_reviews,
+    ),
+    ON_INTRADAY.runs(intraday_notices.draft_on_intraday_breach),
+    ON_TICK.runs(
+        exposure_delivery.queue_delivery,
+        methodology.check_methodology,
+    ),
+    JOBS.runs(
+        JobKind("exposure", exposure.issue_job),
+        JobKind(exposure_delivery.KIND, exposure_delivery.delivery_job),
+        JobKind(package.KIND, package.package_job),
+        JobKind("proof", proof.proof_job),
+    ),
+    PACKAGE_PARTS.runs(
+        exposure.package_parts,
+        methodology.package_parts,
+        registers.package_parts,
+        reviews.package_parts,
+    ),
+    CHAIN_HEADS.runs(exposure.printed_heads, package.printed_heads),
+)
