@@ -1,11 +1,13 @@
 """Counts and short lists, as they read in a sentence."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 
-def counted(number: int, one: str, many: str = "") -> str:
+def counted(number: float | Decimal, one: str, many: str = "") -> str:
     """Such as `1 account` or `1,200 accounts`. Give `many` where an `s` will not do."""
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
+    figure = f"{number:,f}".rstrip("0").rstrip(".") if number % 1 else f"{int(number):,}"
+    return f"{figure} {one if number == 1 else many or one + 's'}"
 
 
 def some(names: Sequence[str], most: int = 5, total: int | None = None) -> str:

@@ -1,6 +1,7 @@
 """The `tenpoint` command: the product's own commands, and Django's."""
 
 import gc
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -20,6 +21,8 @@ def main(argv: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if argv is None else argv
     os.environ["DJANGO_SETTINGS_MODULE"] = "pmsite.settings"
     gc.set_threshold(50_000)  # start-up and a close make many objects and few cycles
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no minus sign, nor most customers' names
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         if arguments in ([], ["--help"], ["-h"], ["help"]):
             print(overview())

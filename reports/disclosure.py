@@ -41,10 +41,6 @@ def disclosure_statement(account: Account | None = None) -> bytes:
     return document.render()
 
 
-def _days(count: int) -> str:
-    return f"{count} business {'day' if count == 1 else 'days'}"
-
-
 def _method(document: Document, rules: Rulebook) -> None:
     document.heading("What portfolio margin is")
     document.paragraph(
@@ -87,7 +83,7 @@ def _risks(document: Document, rules: Rulebook) -> None:
             "Larger and faster losses. You can lose more than you deposited, within a single day, and you owe us "
             "whatever the account cannot pay. The loss on an uncovered call or a short sale has no limit.",
             f"Margin calls. If your equity is below the requirement{' at any time' * calls.at_any_time}, you must "
-            f"make up the difference within {_days(calls.due_days)}, or sooner if we ask. "
+            f"make up the difference within {provisions.business_days(calls.due_days)}, or sooner if we ask. "
             f"{meanwhile * bool(calls.while_open)}Excess in another account does not count until it "
             "is transferred, unless this is a sub-account of that margin account. Guarantees never count.",
             f"Liquidation. If a call is not met in time, we will accept {orders} your requirement, and "
@@ -115,7 +111,7 @@ def _conditions(document: Document, rules: Rulebook, monitoring: str) -> None:
     orders = "an opening order only if it reduces" if minimum.opening_only else "only orders that reduce"
     short = (
         f"If you fall short and do not restore it{' by a deposit' * minimum.deposit_only} within "
-        f"{_days(minimum.due_days)}, we will accept {orders} risk."
+        f"{provisions.business_days(minimum.due_days)}, we will accept {orders} risk."
     )
     if least := max(minimum.every_account, minimum.by_monitoring.get(monitoring, 0)):
         unless = ", unless you hold only stock options and security futures" * minimum.waived_for_stock_derivatives
@@ -154,7 +150,8 @@ def _trading(document: Document, rules: Rulebook, day_trading: bool) -> None:
         document.paragraph(
             f"With under {formats.money(rules.intraday.exempt_equity, 0)} of equity, you must cover your requirement "
             "throughout the day. If your trades or withdrawals leave you short, we will call for the largest deficit, "
-            f"even if it is gone by the close. You must deposit it within {_days(rules.intraday.due_days)}."
+            "even if it is gone by the close. You must deposit it within "
+            f"{provisions.business_days(rules.intraday.due_days)}."
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from accounts.web import formats
+from accounts.wording import counted
 from margin.rules.leverage import Standing
 from margin.rules.rulebook import Capital, Rulebook
 
@@ -81,9 +82,7 @@ def finding_of(
     run: int | None = None,
 ) -> Finding:
     caveats = [
-        words.format(f"{count:,} account{'' if count == 1 else 's'}")
-        for flag, words in CAVEATS.items()
-        if (count := flag_counts.get(flag))
+        words.format(counted(count, "account")) for flag, words in CAVEATS.items() if (count := flag_counts.get(flag))
     ]
     if not standing.complete:
         caveats.append("The totals are incomplete, and the true requirements may be higher.")

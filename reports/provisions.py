@@ -2,6 +2,7 @@
 
 from accounts.firm_settings import FirmSettings
 from accounts.web.formats import day, money
+from accounts.wording import counted
 from margin.call_words import listed, restriction_meaning
 from margin.rules.rulebook import Hedging, Rulebook
 
@@ -10,7 +11,7 @@ MONITORING = {"full": "full", "partial": "partial", "none": "absent"}
 
 
 def business_days(count: int) -> str:
-    return f"{count} business {'day' if count == 1 else 'days'}"
+    return counted(count, "business day")
 
 
 def admits_unlisted(rules: Rulebook) -> bool:

@@ -1,6 +1,5 @@
 """The registers as one workbook, and the calls, limits and notices as a document to read."""
 
-import io
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
@@ -12,7 +11,7 @@ from accounts import books
 from accounts.errors import Refused
 from accounts.services.audit import chain_head
 from accounts.web import formats
-from accounts.web.exports import MAX_ROWS, export_rows, write_cell
+from accounts.web.exports import MAX_ROWS, Sheet, export_rows, to_workbook
 from accounts.web.formats import day, moment, money
 from margin.call_words import CAUSES, kind_of
 from margin.models.calls import CallLine
@@ -42,38 +41,19 @@ def about(period: Period) -> list[tuple[str, str]]:
 
 
 def workbook(period: Period) -> bytes:
-    import xlsxwriter
-
     tables = [(register, register.listing(HttpRequest(), period).table) for register in REGISTERS]
     for register, table in tables:
         if len(table.rows) > MAX_ROWS:
             raise Refused(f"{register.title} has more than {MAX_ROWS:,} rows, a sheet's limit. Shorten the period.")
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out, {"constant_memory": True, "remove_timezone": True}) as book:
-        heading, count = book.add_format({"bold": True, "bottom": 1}), book.add_format({"align": "left"})
-        cover = book.add_worksheet("About")
-        cover.set_column(0, 1, 20)
-        cover.set_column(2, 2, 95)
-        lines: list[Sequence[Any]] = [("Firm", books.firm_settings().name), *about(period), ("Figures", DOUBTS), ()]
-        lines += [(register.title, len(table.rows), register.covers) for register, table in tables]
-        for down, line in enumerate(lines):
-            for across, cell in enumerate(line):
-                write_cell(cover, down, across, cell, count)
-        for register, table in tables:
-            sheet = book.add_worksheet(register.title)
-            shown = [column for column in table.columns.iterall() if not column.column.exclude_from_export]
-            styles = [book.add_format({"num_format": column.column.sheet_format}) for column in shown]
-            for across, column in enumerate(shown):
-                width = 50 if column.header in PROSE else max(len(column.column.sheet_format), 18)
-                sheet.set_column(across, across, width)
-                sheet.write_string(0, across, str(column.header), heading)
-            for down, row in enumerate(export_rows(table, shown), 1):
-                for across, cell in enumerate(row):
-                    write_cell(sheet, down, across, cell, styles[across])
-            sheet.freeze_panes(1, 0)
-            if shown:
-                sheet.autofilter(0, 0, len(table.rows), len(shown) - 1)
-    return out.getvalue()
+    lines: list[Sequence[Any]] = [("Firm", books.firm_settings().name), *about(period), ("Figures", DOUBTS), ()]
+    lines += [(register.title, len(table.rows), register.covers) for register, table in tables]
+    sheets = [Sheet("About", (), lines, ["General"] * 3, (20, 40, 95))]
+    for register, table in tables:
+        shown = [column for column in table.columns.iterall() if not column.column.exclude_from_export]
+        headers, patterns = [str(it.header) for it in shown], [it.column.sheet_format for it in shown]
+        widths = [50 if header in PROSE else max(len(of), 18) for header, of in zip(headers, patterns, strict=True)]
+        sheets.append(Sheet(register.title, headers, export_rows(table, shown), patterns, widths))
+    return to_workbook(sheets)
 
 
 def registers_pdf(period: Period) -> bytes:

@@ -11,6 +11,7 @@ from accounts.actors import Actor
 from accounts.feeds.results import Feed
 from accounts.feeds.schema import DAILY
 from accounts.models.books import Book, FeedImport
+from accounts.wording import counted
 
 PROVENANCE = ("file", "row", "import_id")
 
@@ -68,7 +69,7 @@ def current(kind: str, day: date | None) -> pl.DataFrame:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return counted(number, noun)
 
 
 def tally(noun: str, **numbers: int) -> str:

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 from datetime import date
-from io import BytesIO
 from typing import Any
 from urllib.parse import urlencode
 
 from django.contrib import messages
-from django.http import FileResponse, Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import path, reverse
 
@@ -25,6 +24,7 @@ from accounts.services.mappings import drop_held_upload, hold_upload
 from accounts.web import columns, formats, markup
 from accounts.web.access import actor_of, requires
 from accounts.web.actions import bound
+from accounts.web.downloads import attachment
 from accounts.web.site import MenuItem, Section
 from accounts.web.tables import Table, table
 from accounts.wording import some
@@ -160,11 +160,9 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 @requires(Permission.VIEW)
-def original(request: HttpRequest, pk: int, file_id: int) -> FileResponse:
+def original(request: HttpRequest, pk: int, file_id: int) -> HttpResponse:
     file = get_object_or_404(ImportedFile, feed_import=pk, pk=file_id)
-    content = BytesIO(download_original(actor_of(request), file))
-    name = originals.download_name(file)
-    return FileResponse(content, as_attachment=True, filename=name, content_type="application/octet-stream")
+    return attachment(download_original(actor_of(request), file), originals.download_name(file))
 
 
 @requires(Permission.VIEW)

@@ -1,12 +1,11 @@
 """Mapping the columns of a file that was not recognized, and the mappings that are saved."""
 
 from datetime import date, datetime
-from io import BytesIO
 from typing import Any
 
 import msgspec
 from django.contrib import messages
-from django.http import FileResponse, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import path, reverse
 from django.utils.text import slugify
@@ -24,6 +23,7 @@ from accounts.views.imports import try_import
 from accounts.web import columns, formats
 from accounts.web.access import actor_of, requires
 from accounts.web.actions import act
+from accounts.web.downloads import attachment
 from accounts.web.site import MenuItem, Section
 from accounts.web.tables import Table, table
 from accounts.wording import some
@@ -85,10 +85,10 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 @requires(Permission.VIEW)
-def download(request: HttpRequest, pk: int) -> FileResponse:
+def download(request: HttpRequest, pk: int) -> HttpResponse:
     saved = get_object_or_404(SavedMapping, pk=pk)
-    content = BytesIO(msgspec.json.format(msgspec.json.encode(saved.mapping)))
-    return FileResponse(content, as_attachment=True, filename=f"{slugify(saved.name) or 'mapping'}.json")
+    content = msgspec.json.format(msgspec.json.encode(saved.mapping))
+    return attachment(content, f"{slugify(saved.name) or 'mapping'}.json", "application/json")
 
 
 @requires(Permission.OPERATE)

@@ -4,8 +4,10 @@ import csv
 import html
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 from django.utils.html import strip_tags
@@ -43,24 +45,59 @@ def to_csv(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return out.getvalue().encode("utf-8-sig")  # without the mark, Excel guesses the encoding
 
 
+@dataclass(frozen=True)
+class Sheet:
+    title: str | None
+    headers: Sequence[str]  # none for a sheet of facts, which is then neither frozen nor filtered
+    rows: Iterable[Sequence[Any]]
+    patterns: Sequence[str]
+    widths: Sequence[int] = ()
+    note: str = ""  # under the last row
+
+
+@dataclass(frozen=True)
+class Fact:
+    """A cell with a number format of its own."""
+
+    value: Any
+    pattern: str
+
+
 def to_xlsx(headers: Sequence[str], rows: Iterable[Sequence[Any]], patterns: Sequence[str]) -> bytes:
+    return to_workbook([Sheet(None, headers, rows, patterns)])
+
+
+def to_workbook(sheets: Iterable[Sheet]) -> bytes:
     import xlsxwriter
 
     out = io.BytesIO()
     with xlsxwriter.Workbook(out, {"constant_memory": True, "remove_timezone": True}) as book:
-        sheet = book.add_worksheet()
-        styles = [book.add_format({"num_format": pattern}) for pattern in patterns]
-        heading = book.add_format({"bold": True, "bottom": 1})
-        for across, header in enumerate(headers):
-            sheet.set_column(across, across, max(len(header) + 4, len(patterns[across]), 18))
-            sheet.write_string(0, across, header, heading)
-        down = 0
-        for down, row in enumerate(rows, 1):
-            for across, cell in enumerate(row):
-                write_cell(sheet, down, across, cell, styles[across])
-        sheet.freeze_panes(1, 0)
-        sheet.autofilter(0, 0, down, len(headers) - 1)
+        for sheet in sheets:
+            _write_sheet(book, sheet)
     return out.getvalue()
+
+
+def _write_sheet(book: Any, sheet: Sheet) -> None:
+    page, look = book.add_worksheet(sheet.title), {} if sheet.headers else {"align": "left", "valign": "top"}
+    style = cache(lambda pattern: book.add_format({"num_format": pattern, **look}))
+    heading, prose = book.add_format({"bold": True, "bottom": 1}), book.add_format({"text_wrap": True, **look})
+    widths = sheet.widths or [
+        max(len(it) + 4, len(of), 18) for it, of in zip(sheet.headers, sheet.patterns, strict=True)
+    ]
+    for across, width in enumerate(widths):
+        page.set_column(across, across, width, None if sheet.headers else prose)
+    for across, header in enumerate(sheet.headers):
+        page.write_string(0, across, header, heading)
+    down = 0
+    for down, row in enumerate(sheet.rows, bool(sheet.headers)):
+        for across, cell in enumerate(row):
+            value, pattern = (cell.value, cell.pattern) if isinstance(cell, Fact) else (cell, sheet.patterns[across])
+            write_cell(page, down, across, value, style(pattern))
+    if sheet.headers:
+        page.freeze_panes(1, 0)
+        page.autofilter(0, 0, down, len(sheet.headers) - 1)
+    if sheet.note:
+        page.write_string(down + 2, 0, sheet.note)
 
 
 def write_cell(sheet: Any, down: int, across: int, cell: Any, style: Any) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 
 from django.utils import timezone
 
+from accounts import money as _money
 from accounts.calendar import written
 
 DASH = "—"
-MINUS = "−"
+MINUS = _money.MINUS
 ACRONYMS = {"dea", "etn", "fcm", "ira", "occ", "otc", "sec"}
 SCALES = ((10**12, "T"), (10**9, "B"), (10**6, "M"), (10**3, "K"))
-_WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
 
 
 def exact(value: Any) -> Decimal | None:
@@ -23,14 +23,12 @@ def exact(value: Any) -> Decimal | None:
 
 
 def _figure(amount: Decimal | None, places: int, prefix: str = "", suffix: str = "") -> str:
-    if amount is None:
-        return DASH
-    rounded = amount.quantize(Decimal(1).scaleb(-int(places)), context=_WIDE)
-    return f"{MINUS if rounded < 0 else ''}{prefix}{abs(rounded):,f}{suffix}"
+    return DASH if amount is None else _money.figure(amount, places, prefix, suffix)
 
 
 def money(value: Any, places: int = 2) -> str:
-    return _figure(exact(value), places, "$")
+    amount = exact(value)
+    return DASH if amount is None else _money.dollars(amount, places)
 
 
 def compact_money(value: Any) -> str:

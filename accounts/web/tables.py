@@ -9,14 +9,15 @@ import django_tables2 as tables
 from django import forms
 from django.forms import BoundField
 from django.http import HttpRequest, HttpResponse
-from django.utils.http import content_disposition_header
 from django.utils.text import slugify
 
 from accounts.errors import Refused
 from accounts.services import audit
 from accounts.web import exports, formats
 from accounts.web.access import Answered, actor_of
+from accounts.web.downloads import attachment
 from accounts.web.rows import ListRows, QueryRows, rows_of
+from accounts.wording import counted
 
 Choices = Mapping[str, Iterable[tuple[Any, str]]]
 
@@ -185,9 +186,8 @@ def _download(listing: Listing, kind: str, as_of: date | None) -> HttpResponse:
         actor_of(listing.request),
         "table.exported",
         f"table {listing.name}",
-        f"Exported {listing.count:,} {'row' if listing.count == 1 else 'rows'} as {filename}",
+        f"Exported {counted(listing.count, 'row')} as {filename}",
         page=listing.request.get_full_path(),
         rows=listing.count,
     )
-    headers = {"Content-Disposition": content_disposition_header(True, filename)}
-    return HttpResponse(content, content_type=exports.CONTENT_TYPES[kind], headers=headers)
+    return attachment(content, filename, exports.CONTENT_TYPES[kind])

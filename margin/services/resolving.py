@@ -18,6 +18,7 @@ from accounts.feeds.reader import read_files
 from accounts.feeds.symbols import canonical, is_option
 from accounts.locks import lock_books
 from accounts.models.instruments import Instrument
+from accounts.money import dollars
 from accounts.services import audit
 from accounts.services.imports import ImportOutcome, import_feed, import_uploads
 from margin import stored
@@ -94,7 +95,7 @@ def state_deliverable(
         raise Refused("A contract must deliver shares, cash or both.")
     terms = {"underlying": underlying, "deliverable": shares, "deliverable_cash": cash, "multiplier": multiplier}
     outcome = _import_instruments(actor, [{"symbol": root, "kind": "option"} | terms])
-    summary = f"Stated that a {root} contract delivers {shares:g} {underlying} and ${cash:,.2f}"
+    summary = f"Stated that a {root} contract delivers {shares:g} {underlying} and {dollars(cash)}"
     _record(actor, "instrument.deliverable_stated", outcome, summary, root=root, terms=terms)
     return outcome
 

@@ -17,6 +17,7 @@ from accounts.web.access import actor_of, requires
 from accounts.web.actions import act, form_page
 from accounts.web.site import Hit, MenuItem, Panel, Search, Section
 from accounts.web.tables import table
+from accounts.wording import counted
 from margin import stored
 from margin.models.alerts import SEVERITIES, Alert, AlertQuerySet
 from margin.models.runs import Run
@@ -104,7 +105,7 @@ def _in_bulk(request: HttpRequest, actor: Actor) -> str:
     else:
         owner = User.objects.filter(pk=actor.user_id or 0).first() if data["action"] == "take" else data["owner"]
         count, outcome = assign_alerts(actor, ids, owner), f"assigned to {owner or 'no one'}"
-    return f"{count:,} {'alert' if count == 1 else 'alerts'} {outcome}."
+    return f"{counted(count, 'alert')} {outcome}."
 
 
 @requires(Permission.VIEW, post=Permission.OPERATE)

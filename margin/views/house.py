@@ -5,7 +5,7 @@ from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
-from django.template.defaultfilters import capfirst, pluralize
+from django.template.defaultfilters import capfirst
 from django.urls import path, reverse
 
 from accounts.actors import Permission
@@ -16,6 +16,7 @@ from accounts.web.actions import act, form_page
 from accounts.web.proposals import decide
 from accounts.web.site import MenuItem, Panel, Section
 from accounts.web.tables import table
+from accounts.wording import counted
 from margin import stored
 from margin.forms.house import EndingForm, RuleForm
 from margin.models.house import HousePreview, HouseRule
@@ -61,8 +62,8 @@ def house_accounts(request: HttpRequest) -> HttpResponse:
         "totals": totals,
         "tabs": _tabs(),
         "unmeasured": sum(row["no_volume"] > 0 for row in rows),
-        "rules_note": f"{count or 'No'} rule{pluralize(count)} in force",
-        "calls_note": f"{called:,} account{pluralize(called)}",
+        "rules_note": f"{counted(count, 'rule') if count else 'No rules'} in force",
+        "calls_note": counted(called, "account"),
         "calls_tone": "warning" if called else "neutral",
     }
     return render(request, "margin/house_accounts.html", context)

@@ -9,6 +9,7 @@ from django.urls import path
 from accounts.actors import Permission
 from accounts.web import columns
 from accounts.web.access import actor_of, requires
+from accounts.web.downloads import attachment
 from accounts.web.site import Panel
 from accounts.web.tables import Table, table
 from margin import stored
@@ -41,8 +42,7 @@ def occ_export(request: HttpRequest, run: Run) -> HttpResponse:
 @with_run
 def occ_download(request: HttpRequest, run: Run) -> HttpResponse:
     file = export_occ(actor_of(request), run, request.GET.get("account"))
-    headers = {"Content-Disposition": f'attachment; filename="{file_name(run)}"'}
-    return HttpResponse(file.content, content_type="text/csv", headers=headers)
+    return attachment(file.content, file_name(run), "text/csv")
 
 
 def _button(request: HttpRequest, run: Run | None = None, account: Any = None, **_: Any) -> dict[str, Any] | None:

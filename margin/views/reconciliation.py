@@ -6,7 +6,6 @@ from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import path, reverse
-from django.utils.http import content_disposition_header
 
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
@@ -14,6 +13,7 @@ from accounts.feeds.reconciliation import MAX_BYTES
 from accounts.web import columns
 from accounts.web.access import actor_of, requires
 from accounts.web.actions import form_page
+from accounts.web.downloads import attachment
 from accounts.web.site import MenuItem, Section
 from accounts.web.tables import Table, table
 from margin import stored
@@ -122,9 +122,7 @@ def reconciliation(request: HttpRequest, pk: int) -> HttpResponse:
 @requires(Permission.VIEW)
 def original(request: HttpRequest, pk: int) -> HttpResponse:
     shown = get_object_or_404(Reconciliation, pk=pk)
-    headers = {"Content-Disposition": content_disposition_header(True, shown.file_name)}
-    content = download_theirs(actor_of(request), shown)
-    return HttpResponse(content, content_type="application/octet-stream", headers=headers)
+    return attachment(download_theirs(actor_of(request), shown), shown.file_name)
 
 
 urlpatterns = [

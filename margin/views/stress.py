@@ -13,6 +13,7 @@ from accounts.web.access import requires
 from accounts.web.charts import LOSS_TO_GAIN
 from accounts.web.site import MenuItem, Panel, Section
 from accounts.web.tables import table
+from accounts.wording import counted
 from margin import stored
 from margin.engine.scenarios import HISTORY, LARGEST_NAME, uniform
 from margin.models.runs import Run
@@ -30,7 +31,7 @@ SEARCHED = ("account", "name", "customer")
 
 def _headline(stressed: Stressed) -> list[dict[str, Any]]:
     summary, share = stressed.summary, stressed.share_of_capital
-    count = f"{summary.unsecured_accounts:,} account{'' if summary.unsecured_accounts == 1 else 's'}"
+    count = counted(summary.unsecured_accounts, "account")
     stats = [
         ("Customers' losses", formats.money(summary.loss, 0), f"Net result: {formats.money(summary.pnl, 0)}", False),
         (

@@ -1,9 +1,6 @@
 """A report as a workbook: the first page, then a sheet for each table."""
 
-import io
-from typing import Any
-
-from accounts.web.exports import write_cell
+from accounts.web.exports import Fact, Sheet, to_workbook
 from reports.exposure.content import Grid, Kind, Report, typed
 
 PATTERNS: dict[Kind, str] = {
@@ -18,24 +15,10 @@ PATTERNS: dict[Kind, str] = {
 
 
 def report_workbook(report: Report) -> bytes:
-    import xlsxwriter
-
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
-        styles: dict[str, Any] = {kind: book.add_format({"num_format": it}) for kind, it in PATTERNS.items()}
-        styles["heading"] = book.add_format({"bold": True, "bottom": 1})
-        _summary(book, report, styles)
-        for section in report.sections:
-            for grid in section.grids:
-                _table(book.add_worksheet(grid.title), grid, styles)
-    return out.getvalue()
+    return to_workbook([_summary(report), *(_table(grid) for section in report.sections for grid in section.grids)])
 
 
-def _summary(book: Any, report: Report, styles: dict[str, Any]) -> None:
-    sheet = book.add_worksheet("Summary")
-    sheet.set_column(0, 0, 32, book.add_format({"bold": True, "valign": "top"}))
-    sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "valign": "top"}))
-    figure = {kind: book.add_format({"num_format": it, "align": "left"}) for kind, it in PATTERNS.items()}
+def _summary(report: Report) -> Sheet:
     lines: list[tuple[str, Kind, str | None]] = [
         (report.title, "text", report.period),
         ("Firm", "text", report.firm),
@@ -47,19 +30,15 @@ def _summary(book: Any, report: Report, styles: dict[str, Any]) -> None:
         *((it.title, "text", it.text) for it in report.sections),
         *((label, "text", it) for label, it in report.provenance),
     ]
-    for down, (label, kind, cell) in enumerate(lines):
-        sheet.write_string(down, 0, label)
-        write_cell(sheet, down, 1, typed(kind, cell), figure[kind])
+    rows = [(label, Fact(typed(kind, cell), PATTERNS[kind])) for label, kind, cell in lines]
+    return Sheet("Summary", (), rows, ("@", "@"), (32, 110))
 
 
-def _table(sheet: Any, grid: Grid, styles: dict[str, Any]) -> None:
+def _table(grid: Grid) -> Sheet:
+    kinds, widths = list(grid.columns.values()), []
     for across, (label, kind) in enumerate(grid.columns.items()):
         longest = max(len(row[across] or "") for row in grid.rows) if kind == "text" else 16
-        sheet.set_column(across, across, min(max(longest, len(label) + 2) + 2, 90))
-        sheet.write_string(0, across, label, styles["heading"])
-        for down, row in enumerate(grid.rows, 1):
-            write_cell(sheet, down, across, typed(kind, row[across] or None), styles[kind])
-    sheet.freeze_panes(1, 0)
-    sheet.autofilter(0, 0, len(grid.rows), len(grid.columns) - 1)
-    if grid.count > len(grid.rows):
-        sheet.write_string(len(grid.rows) + 2, 0, f"These are the first {len(grid.rows):,} of {grid.count:,} rows.")
+        widths.append(min(max(longest, len(label) + 2) + 2, 90))
+    rows = ([typed(kind, cell or None) for kind, cell in zip(kinds, row, strict=False)] for row in grid.rows)
+    note = f"These are the first {len(grid.rows):,} of {grid.count:,} rows." if grid.count > len(grid.rows) else ""
+    return Sheet(grid.title, list(grid.columns), rows, [PATTERNS[kind] for kind in kinds], widths, note)

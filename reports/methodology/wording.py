@@ -8,6 +8,7 @@ import msgspec
 
 from accounts.firm_settings import STRATEGY, FirmSettings
 from accounts.web import formats
+from accounts.wording import counted
 from margin.call_words import listed, restriction_label
 from margin.rules.rulebook import IndexClass, ProductGroup, Rulebook
 from reports.provisions import admits_unlisted
@@ -30,7 +31,7 @@ def usd(amount: Any) -> str:
 
 
 def count(number: Any, unit: str) -> str:
-    return f"{formats.number(number)} {unit}{'' if number == 1 else 's'}"
+    return counted(number, unit)
 
 
 def days(number: int) -> str:

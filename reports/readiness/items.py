@@ -9,6 +9,7 @@ from functools import cached_property
 from django.db.models import TextChoices
 
 from accounts.firm_settings import FirmSettings
+from accounts.wording import counted
 from margin import stored
 from margin.daily.results import AccountDay
 from margin.models.runs import Run
@@ -58,7 +59,7 @@ def attention(when: object, found: str, remedy: str) -> Shortfall | None:
 
 
 def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    return counted(number, noun, plural)
 
 
 def named(names: Collection[str], noun: str = "account") -> str:
