@@ -4,10 +4,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.market import Market
 from margin.engine.marks import with_marks
-from margin.engine.pricing import CashDividends, Options, implied_volatility, rates_at
+from margin.engine.pricing import CashDividends, Options, implied_volatility, option_values, rates_at
 from margin.engine.securities import classify
 
 DAYS_A_YEAR = 365
@@ -20,6 +21,44 @@ MODELLABLE = (
     & pl.all_horizontal(pl.col("spot", "net_strike", "expiry", "right").is_not_null())
     & pl.any_horizontal(pl.col("price", "supplied_volatility").is_not_null())
 )
+
+
+def with_model_values(
+    series: pl.DataFrame, moves: NDArray[np.float64], market: Market
+) -> tuple[pl.DataFrame, pl.Series]:
+    """Fills in the gains at `moves` that nobody supplied, and each volatility. Also gives the unshocked values."""
+    wanted = series.select(MODELLABLE & ((pl.col("values_source") == "model") | pl.col("price").is_null()))
+    rows = wanted.to_series().fill_null(False).arg_true()
+    number, text = (pl.repeat(None, series.height, dtype=kind, eager=True) for kind in (pl.Float64, pl.String))
+    if rows.is_empty():
+        return series.with_columns(volatility=number, volatility_source=text), number
+    options = with_volatilities(series[rows], market)
+    terms = model_terms(options, market)
+    spots = terms.spot[:, None] * (1 + np.insert(moves[rows.to_numpy()], 0, 0.0, axis=1))
+    values = option_values(terms, options["volatility"].to_numpy(), spots)
+    gains = np.full(moves.shape, np.nan)
+    gains[rows.to_numpy()] = option_gains(options, values[:, 1:], values[:, :1])
+    series = series.with_columns(
+        *(
+            pl.when("admitted").then(pl.coalesce(name, pl.Series(gains[:, point], nan_to_null=True))).alias(name)
+            for point, name in enumerate(POINTS)
+        ),
+        volatility=number.clone().scatter(rows, options["volatility"]),
+        volatility_source=text.scatter(rows, options["volatility_source"]),
+    )
+    return series, number.scatter(rows, values[:, 0])
+
+
+def option_gains(
+    options: pl.DataFrame, shocked: NDArray[np.float64], unshocked: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Dollars that one long contract gains as the model's value a share goes from `unshocked` to each of `shocked`.
+
+    A borrowed volatility can value an option above its mark, and the mark is all that there is to lose.
+    """
+    mark = options["price"].fill_null(np.inf).to_numpy()[:, None]
+    size = options["multiplier"].to_numpy() * options["fx"].to_numpy()
+    return np.maximum(shocked - unshocked, -mark) * size[:, None]
 
 
 def model_terms(options: pl.DataFrame, market: Market) -> Options:
