@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.flags import Flag, flag_column
-from margin.engine.house_model import MODELLABLE, model_terms, with_volatilities
+from margin.engine.forwards import with_forwards
+from margin.engine.house_model import MODELLABLE, with_model_values
 from margin.engine.market import Market
 from margin.engine.marks import with_marks
-from margin.engine.pricing import option_values
 from margin.engine.securities import classify
 from margin.engine.strategy import with_strategy_margin
 
@@ -46,7 +46,7 @@ def value_securities(symbols: pl.Series, market: Market, exercised: Sequence[str
     """
     delivered = pl.col("symbol").is_in(list(exercised))
     series = _with_intrinsic_values(with_marks(classify(symbols, market), market), delivered, market)
-    series = _with_gains(_with_exposure(series, delivered), market)
+    series = _with_gains(with_forwards(_with_exposure(series, delivered), market), market)
     return _with_flags(with_charges(series, market), market)
 
 
@@ -120,28 +120,13 @@ def _with_gains(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     moves = security_moves(series, class_moves(series["down"].to_numpy(), series["up"].to_numpy()))
     gains = moves * series["exposure"].to_numpy()[:, None]
 
-    wanted = series.select(MODELLABLE & ((admitted & ~supplied) | pl.col("price").is_null())).to_series().to_numpy()
-    model_price, volatility = np.full(series.height, np.nan), np.full(series.height, np.nan)
-    sources = pl.Series([None] * series.height, dtype=pl.String)
-    if wanted.any():
-        options = with_volatilities(series.filter(wanted), market)
-        terms = model_terms(options, market)
-        spots = terms.spot[:, None] * (1 + np.hstack([np.zeros((options.height, 1)), moves[wanted]]))
-        values = option_values(terms, options["volatility"].to_numpy(), spots)
-        gains[wanted] = (values[:, 1:] - values[:, :1]) * (options["multiplier"] * options["fx"]).to_numpy()[:, None]
-        model_price[wanted], volatility[wanted] = values[:, 0], options["volatility"].to_numpy()
-        sources = sources.scatter(np.flatnonzero(wanted), options["volatility_source"])
-
     series = series.with_columns(
-        *(
-            pl.when(admitted).then(pl.coalesce(name, pl.Series(gains[:, point]).fill_nan(None))).alias(name)
-            for point, name in enumerate(POINTS)
-        ),
-        volatility=pl.Series(volatility).fill_nan(None),
-        volatility_source=sources,
+        pl.when(admitted).then(pl.coalesce(name, pl.Series(gains[:, point]).fill_nan(None))).alias(name)
+        for point, name in enumerate(POINTS)
     )
+    series, model_price = with_model_values(series, moves, market)
     from_model = pl.col("price").is_null() & pl.col("volatility").is_not_null()
-    return _repriced(series, from_model, pl.lit(pl.Series(model_price)), "model", market)
+    return _repriced(series, from_model, pl.lit(model_price), "model", market)
 
 
 def _with_worth(series: pl.DataFrame) -> pl.DataFrame:
