@@ -122,6 +122,12 @@ class Rows:
             elif column.type != "time":
                 self._words(name, column)
 
+    def convert(self, name: str, parse: Callable[[str], Any], dtype: pl.DataType) -> None:
+        """Types a column of text by a rule of its own, which raises `ValueError` with the cause."""
+        parsed, refused = _each(self.frame[name], parse)
+        self._refuse_values(name, refused)
+        self.set(**{name: pl.col(name).replace_strict(parsed, default=None, return_dtype=dtype).cast(dtype)})
+
     def _note_date_order(self, names: list[str]) -> None:
         written = (self.frame[f"{name}:text"].unique().drop_nulls() for name in names if self.has(name))
         days = (

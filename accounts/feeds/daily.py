@@ -166,7 +166,7 @@ def _theoreticals(rows: Rows) -> None:
 def _trades(rows: Rows) -> None:
     join_option_columns(rows)
     _apply_side(rows, "quantity")
-    rows.set(cancelled=pl.col("cancelled").fill_null(False))
+    rows.set(cancelled=pl.col("cancelled").fill_null(False), kind=pl.col("kind").replace("trade", None))
     rows.refuse(
         (pl.col("quantity") == 0) & ~pl.col("cancelled"), "quantity", "is zero: mark the trade cancelled instead"
     )
@@ -174,7 +174,17 @@ def _trades(rows: Rows) -> None:
 
 def _transfers(rows: Rows) -> None:
     _dollars_only(rows)
+    amount, symbol, quantity = pl.col("amount"), pl.col("symbol"), pl.col("quantity")
+    rows.set(kind=pl.col("kind").replace("transfer", None))
+    # A dividend or a fee may name the shares that it is for, and still moves only cash.
+    securities = pl.col("kind").is_null() & quantity.is_not_null() & ((quantity != 0) | amount.is_null())
+    rows.refuse(securities & symbol.is_null(), "quantity", "has no symbol")
+    rows.refuse(securities & (amount != 0), None, "gives both an amount and a quantity: put each in a row of its own")
+    rows.refuse(~securities & amount.is_null(), None, f"{rows.labels.get('amount', 'amount')} is blank")
+    rows.set(symbol=pl.when(securities).then(symbol), quantity=pl.when(securities).then(quantity))
     _apply_side(rows, "amount")
+    _apply_side(rows, "quantity")
+    rows.set(amount=pl.when(symbol.is_null()).then(amount).otherwise(0.0))
 
 
 DAILY_RULES: dict[str, Callable[[Rows], None]] = {

@@ -57,6 +57,10 @@ def _plausible(header: Header) -> bool:
     keys = set(map(header_key, header.cells))
     if header.layout.kind == "accounts":
         return bool(header.places.keys() - {"account", "name", "type"}) or len(keys - {""}) == len(header.places) > 1
+    if header.layout.kind == "transfers":  # with no amount, its columns are those of positions
+        return "amount" in header.places
+    if header.layout.kind == "actions":
+        return bool(header.places.keys() & {"ratio", "new_symbol"})
     if header.layout.kind == "positions":
         return not keys & _TRADE_HEADERS
     if header.layout.kind in ("prices", "instruments"):

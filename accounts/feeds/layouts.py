@@ -25,7 +25,16 @@ from accounts.feeds.columns import (
     need,
     side,
 )
-from accounts.feeds.schema import ACCOUNT_TYPES, INSTRUMENT_KINDS, LIMIT_MEASURES, PARTICIPANTS, POINTS
+from accounts.feeds.schema import (
+    ACCOUNT_TYPES,
+    ACTION_KINDS,
+    INSTRUMENT_KINDS,
+    LIMIT_MEASURES,
+    PARTICIPANTS,
+    POINTS,
+    TRADE_KINDS,
+    TRANSFER_KINDS,
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,10 @@ class Layout:
 
 
 _DR_CR = "dr/cr,cr/dr,d/c,c/d,debit/credit,credit/debit"
+_BUYS = "buy,b,bot,bought,bto,btc,cover,buy to open,buy to close,buy to cover,you bought"
+_SELLS = "sell,s,sld,sold,sto,stc,ss,short,sell short,short sale,short sell,sell to open,sell to close,you sold"
+_DEPOSITS = "deposit,dep,in,wire in,ach in,credit,cr,c"
+_WITHDRAWALS = "withdrawal,withdraw,wd,w,out,wire out,ach out,debit,dr"
 _CASH = Column(
     "number",
     "cash balance,net cash,total cash,ending cash,trade date balance,trade date cash",
@@ -97,6 +110,7 @@ _FEED = [
             "volatility": Column(
                 "fraction", "iv,implied volatility,implied vol,impl vol,ivol", sign="not negative", bare_limit=5
             ),
+            "time": Column("time", "quote time,price time,as of time,quote datetime"),
             "bid": Column("number", "bid price"),
             "ask": Column("number", "ask price,offer,offer price"),
             "currency": CURRENCY,
@@ -127,11 +141,14 @@ _FEED = [
             "time": need(TIME),
             "symbol": SYMBOL,
             "quantity": need(QUANTITY),
-            "side": side(
-                "buy/sell,b/s,action,direction",
-                "buy,b,bot,bought,bto,btc,cover,buy to open,buy to close,buy to cover,you bought",
-                "sell,s,sld,sold,sto,stc,ss,short,sell short,short sale,short sell,sell to open,sell to close,you sold",
-                "buy or sell",
+            "side": side("buy/sell,b/s,action,direction", _BUYS, _SELLS, "buy or sell"),
+            "kind": choice(
+                TRADE_KINDS,
+                trade=f"fill,execution,stock,equity,option,future,{_BUYS},{_SELLS}",
+                expiry="expired,expiration,expire,option expiration",
+                exercise="exercised,option exercise,exchange or exercise",
+                assignment="assigned,assign,option assignment",
+                action="corporate action,split,stock split,reverse split,merger,spin off,reorganization,reorg",
             ),
             "price": need(Column("number", "trade price,execution price,exec price,fill price,px", "avg price")),
             "order": Column("id", "order id,order no,order number,order ref"),
@@ -157,12 +174,18 @@ _FEED = [
             "id": Column("id", "transfer id,transaction id", "reference,ref"),
             "account": ACCOUNT,
             "time": TIME,
-            "amount": need(Column("number", "amt,transfer amount,net amount")),
+            "amount": Column("number", "amt,transfer amount,net amount"),
+            "symbol": replace(SYMBOL, required=False, fallbacks=""),
+            "quantity": replace(QUANTITY, fallbacks="shares"),
+            "kind": choice(
+                TRANSFER_KINDS,
+                transfer=f"wire,ach,check,journal,acats,cash,securities,{_DEPOSITS},{_WITHDRAWALS}",
+                interest="margin interest,credit interest,debit interest",
+                fee="fees,commission,service fee",
+                dividend="dividends,cash dividend,payment in lieu",
+            ),
             "side": side(
-                f"direction,in/out,deposit/withdrawal,{_DR_CR}",
-                "deposit,dep,in,wire in,ach in,credit,cr,c",
-                "withdrawal,withdraw,wd,w,out,wire out,ach out,debit,dr",
-                "deposit or withdrawal",
+                f"direction,in/out,deposit/withdrawal,{_DR_CR}", _DEPOSITS, _WITHDRAWALS, "deposit or withdrawal"
             ),
             "status": Column(
                 "choice",
@@ -172,8 +195,41 @@ _FEED = [
             ),
             "currency": CURRENCY,
         },
+        one_of=("amount", "quantity"),
     ),
-    Layout("capital", "capital", {"date": DATE, "net_capital": need(Column("number", "capital,net cap"))}),
+    Layout(
+        "actions",
+        "actions",
+        {
+            "date": need(Column("date", "ex date,effective date")),
+            "symbol": replace(SYMBOL, aliases=f"old symbol,{SYMBOL.aliases}"),
+            "kind": need(
+                choice(
+                    ACTION_KINDS,
+                    "action,action type",
+                    "type,event",
+                    split="stock split,forward split,reverse split",
+                    rename="symbol change,ticker change",
+                    merger="acquisition,cash merger,stock merger",
+                )
+            ),
+            "ratio": Column("id", "split ratio"),
+            "new_symbol": Column("symbol", "new ticker"),
+            "cash": replace(NOT_NEGATIVE, aliases="cash per share"),
+            "cancelled": replace(YES, aliases="canceled"),
+        },
+    ),
+    Layout(
+        "capital",
+        "capital",
+        {
+            "date": DATE,
+            "net_capital": need(Column("number", "capital,net cap")),
+            "minimum": replace(NOT_NEGATIVE, aliases="minimum net capital,required net capital"),
+            "aggregate_debits": replace(NOT_NEGATIVE, aliases="aggregate debit items"),
+            "aggregate_indebtedness": NOT_NEGATIVE,
+        },
+    ),
     Layout(
         "rates",
         "rates?|curve",
@@ -212,6 +268,10 @@ _FEED = [
             "cross_margin_signed": Column("date", "cross margin signed date,cross margin disclosure date"),
             "security_futures_approved": Column("date", "security futures approval,security futures approval date"),
             "closed": Column("date", "closed date,date closed,close date,closed on"),
+            "trades_away": YES,
+            "email": Column("text", "email address"),
+            "phone": Column("text", "telephone,phone number"),
+            "address": Column("text", "mailing address,postal address"),
         },
     ),
     Layout(
@@ -247,6 +307,8 @@ _FEED = [
             "beta": NUMBER,
             "sector": TEXT,
             "average_volume": replace(NOT_NEGATIVE, aliases="avg volume,adv,average daily volume"),
+            "volatility_beta": replace(NUMBER, aliases="vol beta"),
+            "coupon": Column("fraction", "coupon rate", sign="not negative", bare_limit=0.25),
         },
     ),
     Layout(

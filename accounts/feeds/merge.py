@@ -11,10 +11,11 @@ from accounts.feeds.schema import SCHEMAS, SOURCE
 KEYS = {
     "positions": ["date", "account", "symbol"],
     "balances": ["date", "account"],
-    "prices": ["date", "symbol", "origin"],
+    "prices": ["date", "symbol", "origin", "time"],
     "theoreticals": ["date", "symbol"],
     "trades": ["id"],
     "transfers": ["date", "account", "id"],
+    "actions": ["date", "symbol", "kind"],
     "capital": ["date"],
     "rates": ["date", "days"],
     "dividends": ["symbol", "ex_date"],
@@ -40,6 +41,8 @@ def _repeats(frame: pl.DataFrame, key: list[str]) -> bool:
 
 def _shown(name: str, dtype: pl.DataType) -> pl.Expr:
     text = pl.col(name).cast(pl.String)
+    if dtype == pl.Datetime:
+        return text.str.strip_suffix(".000000")
     return text.str.strip_suffix(".0") if dtype == pl.Float64 else text
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import polars as pl
 
+from accounts.feeds.actions import check_actions
 from accounts.feeds.cells import Rows
 from accounts.feeds.daily import refuse_other_terms
 from accounts.feeds.settings import parse_setting, setting_name
@@ -99,6 +100,7 @@ def _occ(rows: Rows) -> None:
 REFERENCE_RULES: dict[str, Callable[[Rows], None]] = {
     "instruments": _instruments,
     "accounts": _accounts,
+    "actions": check_actions,
     "limits": _limits,
     "firm": _firm,
     **dict.fromkeys(("occ_products", "occ_classes", "occ_groups", "occ_portfolios"), _occ),

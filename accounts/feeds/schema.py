@@ -26,9 +26,14 @@ INSTRUMENT_KINDS = (
 )
 ACCOUNT_TYPES = ("portfolio", "cross_margin", "margin", "futures")
 PARTICIPANTS = ("customer", "broker_dealer", "futures_member")
+ACTION_KINDS = ("split", "rename", "spin_off", "merger")
+# The first of each is the default, and is stored as null.
+TRADE_KINDS = ("trade", "expiry", "exercise", "assignment", "action")
+TRANSFER_KINDS = ("transfer", "interest", "fee", "dividend")
 LIMIT_MEASURES = ("requirement", "debit", "gross_value", "stress_loss")
+CAPITAL_TESTS = ("minimum", "aggregate_debits", "aggregate_indebtedness")  # what early warning measures against
 
-# A symbol has at most one price a day from each origin. The first one present is the price that counts.
+# A symbol has at most one price for a day and time from each origin. `prices.ranked` says which counts.
 PRICE_ORIGINS = ("market", "position", "supplier")
 
 _TEXT, _NUMBER, _DATE, _YES = pl.String(), pl.Float64(), pl.Date(), pl.Boolean()
@@ -49,6 +54,7 @@ _COLUMNS: dict[str, dict[str, pl.DataType]] = {
         "price": _NUMBER,
         "basis": _TEXT,
         "volatility": _NUMBER,
+        "time": _NEW_YORK_TIME,
     },
     "theoreticals": {"date": _DATE, "symbol": _TEXT, **dict.fromkeys(POINTS, _NUMBER)},
     "trades": {
@@ -61,11 +67,31 @@ _COLUMNS: dict[str, dict[str, pl.DataType]] = {
         "price": _NUMBER,
         "order": _TEXT,
         "cancelled": _YES,
+        "kind": _TEXT,
     },
-    # A transfer with no time arrived before the open.
-    "transfers": {"date": _DATE, "id": _TEXT, "account": _TEXT, "time": _NEW_YORK_TIME, "amount": _NUMBER},
+    # A transfer with no time arrived before the open. One of securities has a symbol, and moves no cash.
+    "transfers": {
+        "date": _DATE,
+        "id": _TEXT,
+        "account": _TEXT,
+        "time": _NEW_YORK_TIME,
+        "amount": _NUMBER,
+        "symbol": _TEXT,
+        "quantity": _NUMBER,
+        "kind": _TEXT,
+    },
+    # `date` is the first session on the new terms. A cancelled action is taken out of the books.
+    "actions": {
+        "date": _DATE,
+        "symbol": _TEXT,
+        "kind": _TEXT,
+        "ratio": _NUMBER,  # new shares for each old one
+        "new_symbol": _TEXT,
+        "cash": _NUMBER,  # for each old share
+        "cancelled": _YES,
+    },
     # The date of these two is null when neither the file nor the caller gave one.
-    "capital": {"date": _DATE, "net_capital": _NUMBER},
+    "capital": {"date": _DATE, "net_capital": _NUMBER, **dict.fromkeys(CAPITAL_TESTS, _NUMBER)},
     "rates": {"date": _DATE, "days": _NUMBER, "rate": _NUMBER},
     "dividends": {"symbol": _TEXT, "ex_date": _DATE, "amount": _NUMBER},
     "accounts": {
@@ -81,6 +107,10 @@ _COLUMNS: dict[str, dict[str, pl.DataType]] = {
         "cross_margin_signed": _DATE,
         "security_futures_approved": _DATE,
         "closed": _DATE,
+        "trades_away": _YES,
+        "email": _TEXT,
+        "phone": _TEXT,
+        "address": _TEXT,
     },
     "instruments": {
         "symbol": _TEXT,
@@ -103,6 +133,8 @@ _COLUMNS: dict[str, dict[str, pl.DataType]] = {
         "beta": _NUMBER,
         "sector": _TEXT,
         "average_volume": _NUMBER,
+        "volatility_beta": _NUMBER,
+        "coupon": _NUMBER,  # a year, as a fraction of face
     },
     "limits": {"holder": _TEXT, "measure": _TEXT, "amount": _NUMBER, "approved_by": _TEXT, "expires": _DATE},
     # `value` is JSON, already checked against `FirmSettings`.

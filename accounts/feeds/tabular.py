@@ -35,7 +35,7 @@ def read_table(
             columns["symbol"] = replace(columns["symbol"], required=False)
         elif "right" not in places and "strike" not in places:  # these two only describe the symbol
             places = {name: place for name, place in places.items() if name not in ("underlying", "expiry")}
-        if "date" in columns and "time" not in columns:
+        if "date" in columns and ("time" not in columns or (kind == "prices" and "time" not in places)):
             columns["date"] = replace(columns["date"], required=True)
 
     labels = {name: header.cells[place] for name, place in places.items()}
@@ -47,7 +47,7 @@ def read_table(
     rows = Rows(reading, text, labels, problems)
     rows.day_first = mapping.day_first if mapping else None
     rows.parse(columns, grid.separator, (mapping.decimal_mark or None) if mapping else None)
-    if "date" in columns and body.height:
+    if "date" in columns and kind != "actions" and body.height:
         try:
             _date(rows, grid, header, day)
         except Unreadable as error:
@@ -68,7 +68,8 @@ def _find_by_content(body: pl.DataFrame, header: Header, places: dict[str, int])
         if name not in columns or name in places or (name == "right" and "strike" not in places):
             continue
         choices = columns[name].choices
-        for place in (place for place in range(len(header.cells)) if place not in places.values()):
+        taken = {place for column, place in places.items() if column != "kind"}  # a kind may be "Withdrawal"
+        for place in (place for place in range(len(header.cells)) if place not in taken):
             distinct = body[str(place)].unique().drop_nulls()
             words = {text: header_key(text) for text in distinct} if len(distinct) < 30 else {}
             known = {text: word for text, word in words.items() if word in choices}
@@ -102,7 +103,7 @@ def _own_date(rows: Rows, grid: Grid, header: Header) -> tuple[date, str] | None
 
 
 def _date(rows: Rows, grid: Grid, header: Header, day: date | None) -> None:
-    """Gives each row its date and, in trades and transfers, its time."""
+    """Gives each row its date and, where the file has one, its time."""
     layout = header.layout
     if layout.kind not in DAILY:
         if rows.frame["date"].null_count():

@@ -80,7 +80,9 @@ def tally(noun: str, **numbers: int) -> str:
 
 def label(kind: str) -> str:
     """A kind of table as people read it."""
-    return {"capital": "Net capital", "firm": "Firm settings"}.get(kind, kind.capitalize().replace("Occ_", "OCC "))
+    return {"capital": "Net capital", "firm": "Firm settings", "actions": "Corporate actions"}.get(
+        kind, kind.capitalize().replace("Occ_", "OCC ")
+    )
 
 
 def describe_rows(rows: dict[str, int]) -> str:

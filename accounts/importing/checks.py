@@ -6,8 +6,9 @@ import polars as pl
 
 from accounts import books
 from accounts.calendar import Calendar, today
+from accounts.feeds.prices import ranked
 from accounts.feeds.results import Feed, Problem
-from accounts.feeds.schema import DAILY, PRICE_ORIGINS
+from accounts.feeds.schema import DAILY
 from accounts.importing.batch import Batch, count, current
 from accounts.models.books import Book
 from accounts.models.instruments import Instrument
@@ -75,8 +76,7 @@ def warn_of_surprises(batch: Batch) -> None:
 
 def _price_jumps(before: pl.DataFrame, after: pl.DataFrame, volatile: pl.Series, import_id: int) -> list[str]:
     def counted(prices: pl.DataFrame) -> pl.DataFrame:
-        ranked = prices.drop_nulls("price").sort(pl.col("origin").cast(pl.Enum(PRICE_ORIGINS)))
-        return ranked.unique("symbol", keep="first")
+        return ranked(prices.drop_nulls("price")).unique("symbol", keep="first")
 
     symbol, price, was = pl.col("symbol"), pl.col("price"), pl.col("price_before")
     steady = after.filter(~symbol.str.contains(_OPTION_SYMBOL) & ~symbol.is_in(volatile.implode()))

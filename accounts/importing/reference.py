@@ -20,6 +20,7 @@ _DEFAULTS = {
     "type": pl.lit(Account.Type.PORTFOLIO.value),
     "participant": pl.lit(Account.Participant.CUSTOMER.value),
     "ira": pl.lit(False),
+    "trades_away": pl.lit(False),
 }
 
 
@@ -120,7 +121,7 @@ def _write_accounts(batch: Batch, changed: pl.DataFrame, old: pl.DataFrame) -> N
     numbers = changed["account"].to_list()
     rows = changed.select(
         *("name", "type", "participant", "ira", "uncovered_approved", "disclosure_signed", "closed", "first_seen"),
-        *("cross_margin_signed", "security_futures_approved"),
+        *("cross_margin_signed", "security_futures_approved", "trades_away", "email", "phone", "address"),
         number="account",
         customer_id=pl.col("customer").replace_strict(customers),
         created_by_import_id=pl.Series([origins.get(number, batch.record.pk) for number in numbers], dtype=pl.Int64),

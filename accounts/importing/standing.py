@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from datetime import date
+from decimal import Decimal
 
 import polars as pl
 
 from accounts import books
 from accounts.calendar import today
 from accounts.feeds.results import FeedError, Problem
+from accounts.feeds.schema import CAPITAL_TESTS
 from accounts.importing.batch import Batch, Change, count, current
 from accounts.importing.tables import same_content
 from accounts.models.books import BEGINNING, Book, NetCapital
@@ -17,19 +19,33 @@ from accounts.money import cents, dollars
 def store_capital(batch: Batch) -> None:
     def in_force(day: date, rows: pl.DataFrame) -> bool:
         entry = books.net_capital_on(day)
-        return entry is not None and all(cents(amount) == entry.amount for amount in rows["net_capital"])
+        return entry is not None and _states_the_same(entry, rows)
 
     latest = NetCapital.objects.values_list("date", flat=True).first()
     for day, rows in _by_date(batch, "capital", "net capital figure", latest, in_force).items():
         amount = cents(rows["net_capital"][0])
         before = NetCapital.objects.filter(date=day).first()
-        if before is None or before.amount != amount:
+        if before is None or not _states_the_same(before, rows):
             source = f"{rows['file'][0]}, row {rows['row'][0]}"
             NetCapital.objects.create(
-                date=day, amount=amount, who=batch.actor.name, note=source, feed_import=batch.record
+                date=day,
+                amount=amount,
+                who=batch.actor.name,
+                note=source,
+                feed_import=batch.record,
+                **_capital_tests(rows),
             )
             text = dollars(amount) + (f", superseding {dollars(before.amount)}" if before else "")
             batch.changes.append(Change("capital", day, text))
+
+
+def _capital_tests(rows: pl.DataFrame) -> dict[str, Decimal]:
+    return {name: cents(rows[name][0]) for name in CAPITAL_TESTS if rows[name][0] is not None}
+
+
+def _states_the_same(entry: NetCapital, rows: pl.DataFrame) -> bool:
+    stated = {"amount": cents(rows["net_capital"][0])} | _capital_tests(rows)
+    return all(getattr(entry, name) == figure for name, figure in stated.items())
 
 
 def store_rates(batch: Batch) -> None:

@@ -23,13 +23,18 @@ class Layout:
 LAYOUTS = {
     "positions": Layout("account", pl.col("account"), ("account", "symbol")),
     "balances": Layout("balance", pl.col("account"), ("account",)),
-    "prices": Layout("price", pl.concat_str("origin", "symbol", separator=" "), ("symbol", "origin")),
+    "prices": Layout(
+        "price",
+        pl.concat_str("origin", "time", "symbol", separator="|", ignore_nulls=True),
+        ("symbol", "origin", "time"),
+    ),
     "theoreticals": Layout("symbol", pl.col("symbol"), ("symbol",)),
     "trades": Layout("trade", pl.col("id"), ("account", "time", "row", "id")),
     "transfers": Layout(
         "transfer", pl.coalesce("id " + pl.col("id"), "account " + pl.col("account")), ("account", "time", "row")
     ),
     "dividends": Layout("dividend", pl.concat_str("ex_date", "symbol", separator=" "), ("symbol", "ex_date")),
+    "actions": Layout("action", pl.concat_str("date", "kind", "symbol", separator=" "), ("date", "symbol", "kind")),
 }
 
 
@@ -46,8 +51,9 @@ def store_daily(batch: Batch) -> None:
 
 
 def store_undated(batch: Batch) -> None:
-    if not (dividends := batch.incoming("dividends")).is_empty():
-        _merge(batch, "dividends", None, dividends)
+    for kind in ("dividends", "actions"):
+        if not (rows := batch.incoming(kind)).is_empty():
+            _merge(batch, kind, None, rows)
     for kind in OCC_REFERENCE:
         new = batch.incoming(kind)
         if not new.is_empty() and not same_content(current(kind, None), new):
@@ -65,12 +71,16 @@ def _merge(batch: Batch, kind: str, day: date | None, new: pl.DataFrame, moved: 
         old = old.join(moved, on="id", how="anti")
         trades = [f"{trade} (now {to})" for trade, to in moved.iter_rows()]
         batch.warnings.append(f"Removed from {day}, because the same trade id now has another date: {some(trades)}.")
+    removed = 0 if moved is None else moved.height
     if kind == "prices":
-        new = _keep_unstated(batch, old, new)
+        old, new = _time_prices(batch, old, _keep_unstated(batch, old, new))
+    elif kind == "actions":
+        standing = old.join(new.filter("cancelled"), on="unit", how="anti", maintain_order="left")
+        old, new, removed = standing, new.filter(pl.col("cancelled").is_null()), old.height - standing.height
 
     named = old.join(new, on="unit", how="semi")
     differing = _differing_units(named, new)
-    if differing.is_empty() and moved is None:
+    if differing.is_empty() and not removed:
         return
     # A unit that is restated as it was keeps its rows, and so its first source.
     fresh = new.join(differing, on="unit", how="semi", maintain_order="left")
@@ -83,7 +93,7 @@ def _merge(batch: Batch, kind: str, day: date | None, new: pl.DataFrame, moved: 
         layout.noun,
         added=written - replaced,
         replaced=replaced,
-        removed=0 if moved is None else moved.height,
+        removed=removed,
         unchanged=stated - written,
     )
     if kind == "positions":
@@ -108,6 +118,25 @@ def _keep_unstated(batch: Batch, old: pl.DataFrame, new: pl.DataFrame) -> pl.Dat
     both = new.join(old, on="unit", how="left", suffix="_old")
     merged = (pl.when(keep).then(f"{name}_old").otherwise(name).alias(name) for name, keep in kept.items())
     return both.with_columns(merged).select(new.columns)
+
+
+def _time_prices(batch: Batch, old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A price with no time outranks those with one, so it gives way when a later import brings a new one."""
+    key, timed = ["symbol", "origin"], pl.col("time").is_not_null()
+    if new["time"].null_count() == new.height:
+        return old, new
+    untimed = old.filter(~timed).join(new.filter(~timed), on=key, how="anti")
+    # Earlier versions stored such a file without its times, and reading it again is no correction.
+    alone = new.filter(timed, pl.len().over(key) == 1)
+    same = alone.join(untimed, on=[*key, "price", "volatility"], how="semi", nulls_equal=True)
+    new = new.join(same, on="unit", how="anti", maintain_order="left")
+    fresh = new.filter(timed).drop_nulls("price").join(old, on=["unit", "price"], how="anti")
+    if (outdated := untimed.join(fresh, on=key, how="semi")).height:
+        batch.warnings.append(
+            f"On {outdated['date'][0]}, timed prices replace those stored with no time, and the close takes the last: "
+            f"{some(outdated['symbol'].to_list())}."
+        )
+    return old.join(outdated, on="unit", how="anti", maintain_order="left"), new
 
 
 def _ids_on_other_days(kind: str, incoming: pl.DataFrame) -> dict[date, pl.DataFrame]:

@@ -85,6 +85,10 @@ class NetCapital(models.Model):
 
     date = models.DateField(db_index=True)
     amount = models.DecimalField(max_digits=18, decimal_places=2)
+    # What early warning measures against. Each holds until a later entry states it again.
+    minimum = models.DecimalField(max_digits=18, decimal_places=2, null=True, blank=True)
+    aggregate_debits = models.DecimalField(max_digits=18, decimal_places=2, null=True, blank=True)
+    aggregate_indebtedness = models.DecimalField(max_digits=18, decimal_places=2, null=True, blank=True)
     who = models.CharField(max_length=254)
     when = models.DateTimeField(default=timezone.now)
     note = models.TextField(blank=True)

@@ -1,3 +1,4 @@
+# ruff: noqa: DJ001 (as in the feed, what was not stated is null, text included)
 from django.db import models
 
 from accounts.models.books import FeedImport
@@ -42,6 +43,10 @@ class Account(models.Model):
     security_futures_approved = models.DateField(null=True, blank=True)
     opened = models.DateField(null=True, blank=True)  # the session that it was opened for here; a feed leaves it empty
     closed = models.DateField(null=True, blank=True)
+    trades_away = models.BooleanField(default=False, db_default=False)  # executes through other brokers
+    email = models.TextField(null=True, blank=True)
+    phone = models.TextField(null=True, blank=True)
+    address = models.TextField(null=True, blank=True)
     first_seen = models.DateField(null=True, blank=True)  # the first day that a daily table names it
     created_by_import = models.ForeignKey(FeedImport, models.PROTECT, null=True, blank=True, related_name="+")
 

@@ -27,6 +27,8 @@ class Instrument(models.Model):
     beta = models.FloatField(null=True, blank=True)
     sector = models.TextField(null=True, blank=True)
     average_volume = models.FloatField(null=True, blank=True)
+    volatility_beta = models.FloatField(null=True, blank=True)
+    coupon = models.FloatField(null=True, blank=True)
     # Where its latest change came from.
     file = models.TextField(null=True, blank=True)
     row = models.IntegerField(null=True, blank=True)
