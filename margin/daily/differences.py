@@ -18,7 +18,8 @@ _OCCURRENCE = "occurrence"
 KEYS = {
     "positions": ("account", "symbol"),
     "balances": ("account",),
-    "prices": ("date", "symbol", "origin"),
+    "prices": ("date", "symbol", "origin", "time"),
+    "actions": ("date", "symbol", "kind"),
     "theoreticals": ("symbol",),
     "trades": ("id",),
     "transfers": ("account", "id"),

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from accounts.calendar import OPEN
-from accounts.feeds.schema import PRICE_ORIGINS
+from accounts.feeds.prices import ranked
 from accounts.firm_settings import FirmSettings
 from margin.rules.rulebook import Rulebook
 
@@ -39,7 +39,7 @@ class Market:
     def _ranked_prices(self) -> pl.DataFrame:
         oldest = self.settings.calendar.shift(self.day, -self.rulebook.prices.stale_days)
         usable = self.prices.filter(pl.col("date").is_between(oldest, self.day))
-        return usable.sort("date", pl.col("origin").cast(pl.Enum(PRICE_ORIGINS)), descending=[True, False])
+        return ranked(usable, self.at)
 
     @cached_property
     def quotes(self) -> pl.DataFrame:
