@@ -56,7 +56,21 @@ def book_days() -> list[date]:
 
 
 def read(kind: str, digest: str | None) -> pl.DataFrame:
-    return pl.DataFrame(schema=schema(kind)) if digest is None else storage.get_table(digest)
+    return pl.DataFrame(schema=schema(kind)) if digest is None else _upgraded(storage.get_table(digest), schema(kind))
+
+
+def read_reference(kind: str, digest: str) -> pl.DataFrame:
+    """A sealed copy of `accounts_table` or `instruments_table`."""
+    return _upgraded(storage.get_table(digest), ACCOUNTS if kind == "accounts" else SCHEMAS[kind])
+
+
+def _upgraded(table: pl.DataFrame, columns: pl.Schema) -> pl.DataFrame:
+    """A column that the feed gained after the table was stored is empty there."""
+    held = table.columns
+    if not columns.keys() - held:
+        return table
+    kept = [pl.col(name) if name in held else pl.lit(None, dtype).alias(name) for name, dtype in columns.items()]
+    return table.select(*kept, *(name for name in held if name not in columns))
 
 
 def accounts_table() -> pl.DataFrame:

@@ -1,6 +1,9 @@
 """One writer of the books at a time."""
 
-from django.db import connection, models
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import connection, models, transaction
 from django.db.transaction import TransactionManagementError
 
 from accounts.models.firm import Firm
@@ -17,3 +20,21 @@ def lock_books() -> None:
             cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_BOOKS])
     else:
         Firm.objects.update(settings=models.F("settings"))  # any write takes SQLite's only lock
+
+
+@contextmanager
+def snapshot() -> Iterator[None]:
+    """One moment of the database, which holds up no writer. Inside a transaction it is that transaction's view."""
+    if connection.in_atomic_block:
+        yield
+    elif connection.vendor == "postgresql":
+        with transaction.atomic(), connection.cursor() as cursor:
+            cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            yield
+    else:
+        with connection.cursor() as cursor:
+            cursor.execute("BEGIN DEFERRED")  # `atomic` would take the write lock
+            try:
+                yield
+            finally:
+                cursor.execute("ROLLBACK")

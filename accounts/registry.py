@@ -1,6 +1,11 @@
 """What this app runs at each hook, in order."""
 
 from accounts.hooks import ON_TICK
+from accounts.kept_rows import KEPT_MODELS
+from accounts.models.books import Book, FeedImport, ImportedFile, NetCapital
 from accounts.services import mappings
 
-REGISTRY = (ON_TICK.runs(lambda now: mappings.drop_expired_uploads()),)
+REGISTRY = (
+    ON_TICK.runs(lambda now: mappings.drop_expired_uploads()),
+    KEPT_MODELS.runs(Book, FeedImport, ImportedFile, NetCapital),
+)

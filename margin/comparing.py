@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import polars as pl
+import polars.selectors as cs
 from msgspec.structs import replace
 
 from accounts import books
 from accounts.feeds.schema import DAILY
 from margin import stored
 from margin.daily.differences import Change, Differences, TableChanges, changes, differences, table_changes
-from margin.daily.seal import Seal
+from margin.daily.seal import Dated, Seal
 from margin.models.runs import Run
 
 ROW_LIMIT = 2000  # changed rows listed for each table; all are counted
@@ -57,6 +58,45 @@ def books_corrected(old: Seal, new: Seal) -> bool:
     return replace(old.dated, decisions=new.dated.decisions) != new.dated
 
 
+def changed_inputs(old: Seal, new: Seal) -> list[str]:
+    """What someone has changed between two seals of a day. An upgrade alone changes nothing."""
+    was, now = old.reference, new.reference
+    changed = [
+        kind
+        for kind in sorted(old.dated.books | new.dated.books)
+        if old.dated.books.get(kind) != new.dated.books.get(kind)
+    ]
+    dated = [
+        name
+        for name in Dated.__struct_fields__
+        if name != "books" and getattr(old.dated, name) != getattr(new.dated, name)
+    ]
+    changed += ["recorded decisions" if name == "decisions" else name.replace("_", " ") for name in dated]
+    others = {
+        "limits, house rules or scenarios": was.policy != now.policy and stored.policy_of(old) != stored.policy_of(new),
+        "settings": was.settings != now.settings,
+        "rulebook": was.rulebook != now.rulebook and _other_rulebook(old, new),
+        "account records": _other_records("accounts", was.accounts, now.accounts),
+        "reference data": was.undated != now.undated or _other_records("instruments", was.instruments, now.instruments),
+    }
+    return changed + [name for name, differs in others.items() if differs]
+
+
+def _other_rulebook(old: Seal, new: Seal) -> bool:
+    """A release may correct a rulebook's file. That is an upgrade, not the firm's change."""
+    was, now = stored.rulebook_of(old), stored.rulebook_of(new)
+    return was.name != now.name if old.code_version != new.code_version else was != now
+
+
+def _other_records(kind: str, old: str, new: str) -> bool:
+    """A field that was added later is empty in the older table, and unset in the newer."""
+    if old == new:
+        return False
+    unset = (cs.boolean().fill_null(False), cs.string().fill_null(""))
+    was, now = (books.read_reference(kind, digest).with_columns(unset) for digest in (old, new))
+    return not was.equals(now)
+
+
 def _tables(seal: Seal) -> dict[str, tuple[str, ...]]:
     dated, reference = seal.dated, seal.reference
     digests = {kind: dated.books.get(kind) for kind in DAILY} | {"rates": dated.rates} | reference.undated
@@ -68,7 +108,8 @@ def _tables(seal: Seal) -> dict[str, tuple[str, ...]]:
 @lru_cache(maxsize=16)
 def _table_changes(kind: str, old: tuple[str, ...], new: tuple[str, ...]) -> TableChanges:
     def only_in(digests: tuple[str, ...], others: tuple[str, ...]) -> pl.DataFrame:
-        own = [books.read(kind, digest) for digest in digests if digest not in others]
+        read = books.read_reference if kind in ("accounts", "instruments") else books.read
+        own = [read(kind, digest) for digest in digests if digest not in others]
         return pl.concat(own) if own else books.read(kind, None)
 
     return table_changes(kind, only_in(old, new), only_in(new, old), ROW_LIMIT)

@@ -1,7 +1,11 @@
 """What this app runs at each hook, in order."""
 
 from accounts.hooks import ON_TICK
+from accounts.kept_rows import KEPT_MODELS, ROW_CHECKS
 from accounts.services.firm import SETTING_CHECKS
+from margin.models.risk_analysis import RiskAnalysis
+from margin.models.runs import Run
+from margin.models.scenarios import ScenarioResult
 from margin.sealing import DECISIONS, POLICIES
 from margin.services import (
     alert_escalation,
@@ -31,6 +35,7 @@ from margin.services import (
     liquidation_practice,
     paperwork,
     risk_analysis,
+    row_checks,
     rulebooks,
     scenarios,
     schedule,
@@ -102,5 +107,7 @@ REGISTRY = (
         JobKind("rulebook_comparison", rulebooks.comparison_job),
         JobKind("stress", scenarios.stress_job),
     ),
+    KEPT_MODELS.runs(Run, RiskAnalysis, ScenarioResult),
+    ROW_CHECKS.runs(row_checks.unlike_history),
     SETTING_CHECKS.runs(rulebooks.keep_starting_rulebook),
 )

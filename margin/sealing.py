@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import date
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -16,7 +17,7 @@ from accounts.hooks import Hook
 from accounts.models.books import Book, NetCapital
 from margin.daily.decisions import Decisions
 from margin.daily.policy import Policy
-from margin.daily.seal import Dated, Reference, Seal, fingerprint
+from margin.daily.seal import FORMAT, Dated, Reference, Seal, fingerprint
 from margin.models.rulebooks import RulebookChange
 from margin.models.runs import Run
 from margin.rules.rulebook import Rulebook, load_rulebook
@@ -57,7 +58,14 @@ def seal_day(day: date, prior: Run | None) -> Seal:
         instruments=storage.put_table(books.instruments_table()),
         undated=books.undated_digests(),
     )
-    return Seal(day, dated_inputs([day])[day], reference, prior.outputs if prior else None, version("tenpoint"))
+    dated = dated_inputs([day])[day]
+    return Seal(day, dated, reference, prior.outputs if prior else None, version("tenpoint"), dict(libraries()), FORMAT)
+
+
+@cache
+def libraries() -> Mapping[str, str]:
+    """Those that can change a figure or a deadline."""
+    return {name: version(name) for name in ("numpy", "scipy", "polars", "numba", "holidays")}
 
 
 def policy_on(day: date) -> Policy:
@@ -99,9 +107,15 @@ def first_outdated_day() -> date | None:
     # A change approved while its first day was being closed leaves that day under the wrong rulebook.
     prior, rulebooks = None, _rulebooks(days)
     for day, dated in dated_inputs(days).items():
-        if day not in closed or closed[day][1:] != [prior, fingerprint(dated), rulebooks[day].name]:
+        if day not in closed:
             return day
-        prior = closed[day][0]
+        run, followed, sealed, rulebook = closed[day]
+        if (followed, rulebook) != (prior, rulebooks[day].name):
+            return day
+        # An earlier release may have written the same inputs in other words.
+        if sealed != fingerprint(dated) and Run.objects.get(pk=run).seal.dated != dated:
+            return day
+        prior = run
     return None
 
 

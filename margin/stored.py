@@ -11,6 +11,7 @@ import polars as pl
 from accounts import books, storage
 from accounts.errors import Refused
 from accounts.feeds.schema import OCC_REFERENCE
+from margin.daily import formats
 from margin.daily.inputs import ClosedDay, DayInputs
 from margin.daily.policy import Policy
 from margin.daily.results import DayResult
@@ -59,20 +60,29 @@ def policy_of(seal: Seal) -> Policy:
 
 
 def details_of(run: Run, name: str) -> pl.DataFrame:
-    return storage.get_table(run.outputs.details[name])
+    digest = run.outputs.details.get(name)
+    return formats.read_table(name, storage.get_table(digest)) if digest else formats.absent_detail(name)
+
+
+def series_of(run: Run) -> pl.DataFrame:
+    return series_table(run.outputs.series)
+
+
+def series_table(digest: str) -> pl.DataFrame:
+    return formats.read_table("series", storage.get_table(digest))
 
 
 def stresser_of(run: Run) -> Stresser:
     """The whole book, with owners in the order of the result's accounts. For jobs and commands, not pages."""
     series, accounts = (
-        Series(storage.get_table(run.outputs.series)),
+        Series(series_of(run)),
         pl.Series(list(result_of(run).accounts), dtype=pl.String),
     )
     return Stresser(series, market_of(run.seal), series.holdings(storage.get_table(run.outputs.positions), accounts))
 
 
 def closed_day(outputs: Outputs) -> ClosedDay:
-    return ClosedDay(_result(outputs.result), storage.get_table(outputs.series), storage.get_table(outputs.positions))
+    return ClosedDay(_result(outputs.result), series_table(outputs.series), storage.get_table(outputs.positions))
 
 
 def rows_of(table: pl.DataFrame, column: str, key: str) -> pl.DataFrame:
@@ -106,7 +116,7 @@ def held_positions(run: Run, where: pl.Expr) -> pl.DataFrame:
 
 def explanation_of(run: Run, number: str) -> Explanation:
     source = source_run(run, number)
-    return explain(storage.get_table(source.outputs.series), positions_of(source, number))
+    return explain(series_of(source), positions_of(source, number))
 
 
 def market_of(seal: Seal) -> Market:
@@ -120,7 +130,7 @@ def market_of(seal: Seal) -> Market:
         theoreticals=books.read("theoreticals", dated.books.get("theoreticals")),
         rates=books.read("rates", dated.rates),
         dividends=books.read("dividends", reference.undated.get("dividends")),
-        instruments=storage.get_table(reference.instruments),
+        instruments=books.read_reference("instruments", reference.instruments),
         occ={kind: books.read(kind, reference.undated.get(kind)) for kind in OCC_REFERENCE},
     )
 
@@ -140,7 +150,7 @@ def inputs_of(seal: Seal) -> DayInputs:
         balances=daily("balances"),
         trades=daily("trades"),
         transfers=daily("transfers"),
-        accounts=storage.get_table(seal.reference.accounts),
+        accounts=books.read_reference("accounts", seal.reference.accounts),
         net_capital=seal.dated.net_capital,
         decisions=seal.dated.decisions,
         policy=policy_of(seal),
@@ -155,12 +165,12 @@ def _result(digest: str) -> DayResult:
 
 @lru_cache(maxsize=8)
 def _rulebook(digest: str) -> Rulebook:
-    return msgspec.json.decode(storage.get_bytes(digest), type=Rulebook)
+    return formats.read_rulebook(storage.get_bytes(digest))
 
 
 @lru_cache(maxsize=2)
 def _market(seal_json: str) -> Market:
-    return market_of(msgspec.json.decode(seal_json, type=Seal))
+    return market_of(formats.read_seal(seal_json))
 
 
 @lru_cache(maxsize=4)

@@ -23,6 +23,7 @@ from django.utils import timezone
 
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
+from accounts.locks import snapshot
 from accounts.services import audit
 from margin.services.spreading import SCRATCH
 from pmsite import archive as backups
@@ -86,7 +87,7 @@ def restore(actor: Actor, path: Path) -> tuple[Manifest, audit.ChainReport]:
 
 
 def _write_database(archive: ZipFile) -> Manifest:
-    with _snapshot():
+    with snapshot():
         applied = sorted(MigrationLoader(connection).applied_migrations)
         if _unknown(applied):
             raise Refused("A newer Tenpoint has upgraded this database. Back it up with that one.")
@@ -96,22 +97,6 @@ def _write_database(archive: ZipFile) -> Manifest:
                 manifest.tables[name] = table = Table(_columns(model), 0)
                 backups.add(archive, manifest, f"tables/{name}.jsonl", _lines(model, table))
     return manifest
-
-
-@contextmanager
-def _snapshot() -> Iterator[None]:
-    """One moment of the database, which holds up no writer."""
-    if connection.vendor == "postgresql":
-        with transaction.atomic(), connection.cursor() as cursor:
-            cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-            yield
-        return
-    with connection.cursor() as cursor:
-        cursor.execute("BEGIN DEFERRED")  # `atomic` would take the write lock
-        try:
-            yield
-        finally:
-            cursor.execute("ROLLBACK")
 
 
 def _lines(model: type[models.Model], table: Table) -> Iterator[bytes]:

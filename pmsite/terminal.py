@@ -97,7 +97,7 @@ def progress_bar(console: "Console") -> Iterator[Callable[[int, int, str], None]
 def report_proof(command: "TenpointCommand", proof: "Proof", as_json: bool) -> int:
     """Returns the exit status."""
     if as_json:
-        command.print_json({"passed": proof.passed, "summary": proof.summary, "problems": proof.problems})
+        command.print_json({name: getattr(proof, name) for name in ("passed", "other_version", "summary", "problems")})
     else:
         command.console.print("\n".join([proof.summary, *proof.problems]), soft_wrap=True)
     return 0 if proof.passed else 1

@@ -35,7 +35,7 @@ def call_letter(run: Run, account: Account) -> Document:
         firm,
         subtitle=f"Account {account}, as of the close of {day(run.date)}",
         footer=f"Account {account}; {run}",
-        watermark="" if run.current else "Superseded",
+        watermark="Superseded" if run.superseded else "",
     )
     letter.paragraph(f"To {account.customer}:")
     _calls(letter, lines, rules)

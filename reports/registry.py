@@ -1,9 +1,12 @@
 """What this app runs at each hook, in order."""
 
 from accounts.hooks import ON_TICK
+from accounts.kept_rows import KEPT_MODELS
 from margin.services.closes import ON_PUBLISH
 from margin.services.intraday import ON_INTRADAY
 from margin.services.jobs import JOBS, JobKind
+from reports.models.exposure import ExposureFile, IssuedReport
+from reports.models.package import ExaminationPackage
 from reports.services import (
     exposure,
     exposure_delivery,
@@ -41,5 +44,6 @@ REGISTRY = (
         registers.package_parts,
         reviews.package_parts,
     ),
+    KEPT_MODELS.runs(ExaminationPackage, ExposureFile, IssuedReport),
     CHAIN_HEADS.runs(exposure.printed_heads, package.printed_heads),
 )

@@ -83,7 +83,7 @@ class Timeliness:
             "Feed on time": self.on_time,
             "Closed": self.closed,
             "Closed with complete figures": self.complete,
-            "Closed again after a change": self.restated,
+            "Restated after a correction": self.restated,
         }
         return [(label, f"{count:,} of {self.days:,} business days") for label, count in counts.items()]
 
@@ -102,7 +102,7 @@ def timeliness(first: date, last: date) -> Timeliness:
     for day, kind, at in stored.order_by("version").values_list("date", "kind", "feed_import__when"):
         imports[day][kind].append(at)  # type: ignore[index]
     versions: dict[date, list[Run]] = defaultdict(list)
-    for run in Run.objects.filter(date__range=(first, last)).only("date", "when", "standing_json").order_by("version"):
+    for run in Run.objects.filter(date__range=(first, last)).defer("seal_json").order_by("version"):
         versions[run.date].append(run)
 
     rows = []
@@ -119,6 +119,10 @@ def timeliness(first: date, last: date) -> Timeliness:
             continue
         minutes = None if arrived is None else -int((due - arrived).total_seconds() // 60)
         runs = versions[day]
-        close = (runs[0].when, runs[-1].standing.complete, len(runs) - 1) if runs else (None, None, None)
+        close = (
+            (runs[0].when, runs[-1].standing.complete, sum(it.is_restatement for it in runs))
+            if runs
+            else (None, None, None)
+        )
         rows.append(DataDay(day, source, due, arrived, missing, minutes, *close))
     return Timeliness(rows)

@@ -6,6 +6,7 @@ from django.db import transaction
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.importing.checks import LARGEST_AMOUNT
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.books import NetCapital
 from accounts.money import cents, dollars
@@ -32,5 +33,6 @@ def set_net_capital(actor: Actor, day: date, amount: Decimal | float, note: str 
         before=before and str(before.amount),
         after=str(amount),
         note=note,
+        rows=kept_rows(entry),
     )
     return entry

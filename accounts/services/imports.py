@@ -16,8 +16,9 @@ from accounts.feeds import reader
 from accounts.feeds.results import Feed, FeedError, FileReport, Problem
 from accounts.importing import checks, reference, standing, tables
 from accounts.importing.batch import Batch, Change
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
-from accounts.models.books import FeedImport, ImportedFile
+from accounts.models.books import FeedImport, ImportedFile, NetCapital
 from accounts.models.instruments import Instrument
 from accounts.services import audit
 from accounts.services.firm import change_settings, differences
@@ -159,4 +160,7 @@ def _record(batch: Batch) -> None:
         books={str(book): book.digest for book in record.books.order_by("id")},
         changes=record.summary,
         edits=batch.edits,
+        rows=kept_rows(
+            record, *record.files.all(), *record.books.all(), *NetCapital.objects.filter(feed_import=record)
+        ),
     )

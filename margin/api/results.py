@@ -13,7 +13,6 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import storage
 from accounts.actors import Permission
 from accounts.errors import Refused
 from accounts.feeds.schema import POINTS
@@ -190,7 +189,7 @@ class Security(ApiView):
             symbol = canonical(asked["symbol"])
         except ValueError as error:
             raise Refused(f"{asked['symbol']} is not a symbol: {error}") from None
-        found = stored.rows_of(storage.get_table(run.outputs.series), "symbol", symbol)
+        found = stored.rows_of(stored.series_of(run), "symbol", symbol)
         if found.is_empty():
             raise Http404("No account held that security at this close.")
         series = found.fill_nan(None).row(0, named=True)

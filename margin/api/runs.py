@@ -38,6 +38,7 @@ POSITION_KEYS = (
 
 class RunSerializer(serializers.ModelSerializer[Run]):
     firm = serializers.SerializerMethodField()
+    restated = serializers.BooleanField(source="is_restatement", help_text="It corrected inputs or figures.")
 
     class Meta:
         model = Run
@@ -47,6 +48,7 @@ class RunSerializer(serializers.ModelSerializer[Run]):
             "version",
             "current",
             "reason",
+            "restated",
             "rulebook",
             "who",
             "when",

@@ -9,15 +9,18 @@ import msgspec
 from accounts.firm_settings import FirmSettings
 from margin.daily.decisions import Decisions
 
+FORMAT = 2  # of what this release stores; `formats` reads every earlier one
 
-class Outputs(msgspec.Struct, frozen=True):
+
+class Outputs(msgspec.Struct, frozen=True, omit_defaults=True):
     result: str
     series: str
     positions: str
     details: dict[str, str]
+    format: int = 1
 
 
-class Dated(msgspec.Struct, frozen=True):
+class Dated(msgspec.Struct, frozen=True, omit_defaults=True):
     """The inputs that belong to the day itself. A change to any of them is a correction."""
 
     books: dict[str, str]
@@ -44,7 +47,20 @@ class Seal(msgspec.Struct, frozen=True):
     reference: Reference
     prior: Outputs | None
     code_version: str
+    libraries: dict[str, str] = {}  # the versions of the numeric libraries and of the exchange calendar
+    format: int = 1
+
+
+def sealed_text(part: msgspec.Struct) -> str:
+    return msgspec.json.encode(part, order="sorted").decode()
 
 
 def fingerprint(part: msgspec.Struct) -> str:
-    return hashlib.sha256(msgspec.json.encode(part, order="sorted")).hexdigest()
+    """Of a part that is about to be stored. One that was read back has been upgraded: use `stored_fingerprint`."""
+    return stored_fingerprint(sealed_text(part))
+
+
+def stored_fingerprint(text: str, written_in: int = FORMAT) -> str:
+    """Format 1 hashed its text with the keys sorted, and stored it unsorted."""
+    data = msgspec.json.encode(msgspec.json.decode(text), order="sorted") if written_in == 1 else text.encode()
+    return hashlib.sha256(data).hexdigest()

@@ -4,6 +4,7 @@ from django.db import models
 from django.utils import timezone
 
 from accounts import storage
+from margin.daily import formats
 from margin.daily.reverse_results import FirmReverseStress
 from margin.models.runs import Run
 
@@ -25,4 +26,4 @@ class RiskAnalysis(models.Model):
 
     def table(self, name: str) -> pl.DataFrame:
         """`underlyings` and `sectors`, largest first; or `exposures`, `accounts` and `no_return`, by account."""
-        return storage.get_table(self.tables[name])
+        return formats.read_table(name, storage.get_table(self.tables[name]))

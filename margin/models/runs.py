@@ -1,5 +1,6 @@
 """Published runs. A run and its rows are written once; a correction adds a version."""
 
+import datetime
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,9 @@ from django.db import models
 from django.utils import timezone
 
 from accounts.models.customers import Account, Customer
-from margin.daily.seal import Outputs, Seal
+from margin.daily import formats
+from margin.daily.decisions import Decisions
+from margin.daily.seal import Outputs, Seal, stored_fingerprint
 from margin.rules.leverage import Standing
 
 
@@ -21,7 +24,8 @@ class Run(models.Model):
     version = models.PositiveIntegerField()
     current = models.BooleanField(default=True)
     prior = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
-    reason = models.CharField(max_length=200, blank=True)  # why a later version was needed
+    reason = models.TextField(blank=True)  # why a later version was needed
+    restated = models.BooleanField(null=True, blank=True)  # empty in format 1: read `is_restatement`
     who = models.CharField(max_length=254)
     when = models.DateTimeField(default=timezone.now)
     seconds = models.FloatField()
@@ -54,15 +58,46 @@ class Run(models.Model):
 
     @cached_property
     def seal(self) -> Seal:
-        return msgspec.json.decode(self.seal_json, type=Seal)
+        return formats.read_seal(self.seal_json)
 
     @cached_property
     def outputs(self) -> Outputs:
-        return msgspec.json.decode(self.outputs_json, type=Outputs)
+        return formats.read_outputs(self.outputs_json)
 
     @cached_property
     def standing(self) -> Standing:
         return msgspec.json.decode(self.standing_json, type=Standing)
+
+    @property
+    def fingerprint(self) -> str:
+        return stored_fingerprint(self.seal_json, formats.format_of(self.seal_json))
+
+    @cached_property
+    def is_restatement(self) -> bool:
+        """Whether it corrected the day's inputs or figures. Closing again to apply a decision corrects neither."""
+        if self.restated is not None:
+            return self.restated
+        earlier = Run.objects.filter(date=self.date, version__lt=self.version).first() if self.version > 1 else None
+        return earlier is not None and earlier._stated() != self._stated()
+
+    @property
+    def superseded(self) -> bool:
+        return self.superseded_from(self.date)
+
+    def superseded_from(self, first: datetime.date) -> bool:
+        """Whether any day from `first` to this one has been restated, or withdrawn, since this run."""
+        if self.current:
+            return False
+        days = Run.objects.filter(date__range=(first, self.date))
+        later = days.filter(pk__gt=self.pk).exclude(restated=False, version__gt=1)
+        withdrawn = not days.filter(date=self.date, current=True).exists()
+        return withdrawn or any(it.version == 1 or it.is_restatement for it in later)
+
+    def _stated(self) -> tuple[object, ...]:
+        own = msgspec.structs.replace(self.seal.dated, decisions=Decisions(), earlier_prices=())
+        figures = self.results.values_list("account", "equity", "requirement", "deficiency", "deduction", "complete")
+        calls = self.call_lines.exclude(kind="house").values_list("account", "kind", "opened", "outstanding")
+        return own, set(figures), set(calls)
 
 
 class AccountResult(models.Model):

@@ -10,6 +10,7 @@ from accounts.web import formats
 from margin import stored
 from margin.call_register import lineage, open_calls
 from margin.call_words import MEANS, listed, meaning_of, restricted_to, rule_of, when_overdue, while_open
+from margin.daily.results import DayResult
 from margin.models.calls import CallLine
 from margin.models.runs import Run
 from margin.rules.rulebook import Rulebook
@@ -21,7 +22,12 @@ CARRIED = ("account_id", "customer_id", "cause", "due", "amount", "extended", *(
 
 
 def index_calls(publication: Publication) -> None:
-    run, accounts = publication.run, publication.closed.result.accounts
+    CallLine.objects.bulk_create(call_lines(publication.run, publication.closed.result), batch_size=1000)
+
+
+def call_lines(run: Run, result: DayResult) -> list[CallLine]:
+    """The run's lines in the register, unsaved. They follow from stored results alone, for `verify`."""
+    accounts = result.accounts
     earlier = CallLine.objects.filter(run=run.prior_id, ended=None) if run.prior_id else CallLine.objects.none()
     calendar = run.seal.reference.settings.calendar
     before = {
@@ -30,7 +36,7 @@ def index_calls(publication: Publication) -> None:
     }
     now = {(number, call.kind, call.opened): call for number, day in accounts.items() for call in day.calls}
     if not (before or now):
-        return
+        return []
     owners = {number: ids for number, *ids in run.results.values_list("account__number", "account_id", "customer_id")}
     granted = {(each.account, each.kind, each.opened) for each in run.seal.dated.decisions.extensions}
 
@@ -60,12 +66,12 @@ def index_calls(publication: Publication) -> None:
             line.state = State.ENDED_UNMET if paid < line.outstanding else _met_state(run.date, line.due)
             line.ended, line.outstanding, line.deducted = run.date, ZERO, ZERO
         lines.append(line)
-    CallLine.objects.bulk_create(lines, batch_size=1000)
+    return lines
 
 
 def _was_extended(line: CallLine) -> bool:
     earlier = CallLine.objects.filter(account=line.account_id, kind=line.kind, opened=line.opened)
-    return earlier.filter(extended=True, run__in=lineage(line.run)).exists()
+    return earlier.filter(extended=True, run__in=lineage(line.run)[1:]).exists()
 
 
 def _business_days(start: date, end: date, calendar: Calendar) -> int:

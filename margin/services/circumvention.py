@@ -20,6 +20,7 @@ from margin import stored
 from margin.models.alerts import Alert
 from margin.models.circumvention import CircumventionFinding, CircumventionReview
 from margin.models.runs import Run
+from margin.rules.circumvention import Finding
 from margin.services.alert_work import LONGEST_REASON, resolve_alerts
 from margin.services.alerts import BATCH, Condition, clear_alert, sync_alerts
 from margin.services.closes import Publication
@@ -65,15 +66,9 @@ def review_finding(actor: Actor, finding: CircumventionFinding, verdict: str, re
     return review
 
 
-def keep_findings(publication: Publication) -> None:
-    run, findings = publication.run, publication.closed.result.findings
-    if not findings and not publication.replaced:
-        return
-    known = {row.key: row for row in all_findings().filter(day=run.date)}
-    if not findings and not known:
-        return
+def finding_rows(run: Run, findings: list[Finding]) -> list[CircumventionFinding]:
     accounts = dict(Account.objects.values_list("number", "pk"))
-    rows = [
+    return [
         CircumventionFinding(
             key=hashlib.sha256(it.key.encode()).hexdigest(),
             day=run.date,
@@ -88,6 +83,16 @@ def keep_findings(publication: Publication) -> None:
         )
         for it in findings
     ]
+
+
+def keep_findings(publication: Publication) -> None:
+    run, findings = publication.run, publication.closed.result.findings
+    if not findings and not publication.replaced:
+        return
+    known = {row.key: row for row in all_findings().filter(day=run.date)}
+    if not findings and not known:
+        return
+    rows = finding_rows(run, findings)
     fields = ["account", "symbol", "amount", "sentence", "unexplained", "evidence_json", "run", "removed_by"]
     CircumventionFinding.objects.bulk_create(
         rows, BATCH, update_conflicts=True, update_fields=fields, unique_fields=["key"]

@@ -1,7 +1,6 @@
 """The end-of-day run: seal the inputs, compute, and publish in one transaction."""
 
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -15,17 +14,18 @@ from accounts import books, storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.hooks import Hook
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
-from accounts.models.customers import Account
-from accounts.money import ZERO, dollars
+from accounts.money import dollars
 from accounts.services import audit
 from margin import stored
+from margin.comparing import changed_inputs
 from margin.daily.close import close_day
 from margin.daily.inputs import ClosedDay
-from margin.daily.results import DayResult
-from margin.daily.seal import Outputs, Seal, fingerprint
+from margin.daily.seal import FORMAT, Outputs, Seal, fingerprint, sealed_text
 from margin.models.jobs import Job
 from margin.models.runs import AccountResult, Run
+from margin.run_rows import account_rows, run_totals
 from margin.sealing import first_outdated_day, seal_day
 from margin.services.alert_mail import send_digests
 from margin.services.jobs import Progress, start_job
@@ -108,7 +108,7 @@ def _close(actor: Actor, day: date) -> Run | None:
             lock_books()
             prior, replaced = _current_runs(day)
             seal = seal_day(day, prior)
-        if replaced and replaced.seal == seal and replaced.prior_id == (prior and prior.pk):
+        if replaced and replaced.prior_id == (prior and prior.pk) and not changed_inputs(replaced.seal, seal):
             return None
         closed = close_day(replace(stored.inputs_of(seal), spread=spread_for(seal)))
         outputs = Outputs(
@@ -116,6 +116,7 @@ def _close(actor: Actor, day: date) -> Run | None:
             series=storage.put_table(closed.series),
             positions=storage.put_table(closed.positions),
             details={name: storage.put_table(table) for name, table in closed.details.items()},
+            format=FORMAT,
         )
         with transaction.atomic():
             lock_books()
@@ -150,19 +151,18 @@ def _publish(
         who=actor.name,
         seconds=seconds,
         rulebook=stored.rulebook_of(seal).name,
-        seal_json=msgspec.json.encode(seal).decode(),
+        seal_json=sealed_text(seal),
         dated_fingerprint=fingerprint(seal.dated),
         outputs_json=msgspec.json.encode(outputs).decode(),
-        standing_json=msgspec.json.encode(result.firm).decode(),
-        accounts=len(result.accounts),
-        deficient=sum(account.deficiency > 0 for account in result.accounts.values()),
-        equity=sum((account.figures.equity for account in result.accounts.values()), ZERO),
-        flag_counts=Counter(flag for account in result.accounts.values() for flag in account.flags),
+        standing_json=sealed_text(result.firm),
+        **run_totals(result),
     )
-    _store_rows(run, result)
+    AccountResult.objects.bulk_create(account_rows(run, result), batch_size=2000)
     publication = Publication(actor, run, closed, replaced, not Run.objects.filter(current=True, date__gt=day).exists())
     for react in ON_PUBLISH:
         react(publication)
+    run.restated = run.is_restatement  # known once the call register is written
+    run.save(update_fields=["restated"])
     audit.record(
         actor,
         "day.closed",
@@ -174,57 +174,13 @@ def _publish(
         outputs=outputs,
         standing=fingerprint(result.firm),
         reason=run.reason,
+        rows=kept_rows(run),
     )
     return run
 
 
-def _store_rows(run: Run, result: DayResult) -> None:
-    keys = {number: ids for number, *ids in Account.objects.values_list("number", "id", "customer_id")}
-    AccountResult.objects.bulk_create(
-        (
-            AccountResult(
-                run=run,
-                account_id=keys[number][0],
-                customer_id=keys[number][1],
-                cash=account.figures.cash,
-                long_value=account.figures.long_value,
-                short_value=account.figures.short_value,
-                equity=account.figures.equity,
-                requirement=account.figures.requirement,
-                excess=account.figures.excess,
-                deficiency=account.deficiency,
-                deduction=account.deduction,
-                restrictions=" ".join(account.restriction_codes),
-                positions=account.figures.positions,
-                complete=account.complete,
-                flags=f" {' '.join(account.flags)} ",
-            )
-            for number, account in result.accounts.items()
-        ),
-        batch_size=2000,
-    )
-
-
 def _reason(old: Seal, new: Seal) -> str:
-    changed = [
-        kind
-        for kind in sorted({*old.dated.books, *new.dated.books})
-        if old.dated.books.get(kind) != new.dated.books.get(kind)
-    ]
-    others = {
-        "rates": old.dated.rates != new.dated.rates,
-        "net capital": old.dated.net_capital != new.dated.net_capital,
-        "recorded decisions": old.dated.decisions != new.dated.decisions,
-        "earlier prices": old.dated.earlier_prices != new.dated.earlier_prices,
-        "limits, house rules or scenarios": old.reference.policy != new.reference.policy,
-        "settings": old.reference.settings != new.reference.settings,
-        "rulebook": old.reference.rulebook != new.reference.rulebook,
-        "account records": old.reference.accounts != new.reference.accounts,
-        "reference data": (old.reference.instruments, old.reference.undated)
-        != (new.reference.instruments, new.reference.undated),
-        "software version": old.code_version != new.code_version,
-    }
-    changed += [name for name, differs in others.items() if differs]
+    changed = changed_inputs(old, new) + ["software version"] * (old.code_version != new.code_version)
     return f"Changed: {', '.join(changed)}" if changed else "An earlier day was closed again"
 
 

@@ -8,7 +8,6 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils import timezone
 
-from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.calendar import today
 from accounts.errors import Refused
@@ -65,7 +64,7 @@ def end_firm_event(actor: Actor, event: FirmEvent, reason: str) -> FirmEvent:
 
 def related_positions(run: Run) -> list[dict[str, Any]]:
     """Each account's index futures and options on them."""
-    series = storage.get_table(run.outputs.series).filter(pl.col("kind").is_in(kinds.RELATED))
+    series = stored.series_of(run).filter(pl.col("kind").is_in(kinds.RELATED))
     held = stored.held_positions(run, pl.col("symbol").is_in(series["symbol"].implode()))
     described = held.select("account", "symbol", "quantity").join(
         series.select("symbol", "kind", "expiry"), on="symbol"

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.feeds.occ_export import CalculatorFile, write_calculator_file
@@ -23,7 +22,7 @@ def calculator_file(run: Run, account: str | None = None) -> CalculatorFile:
     missing = [number for number in ([account] if account else accounts) if "missing" in accounts[number].flags]
     wanted = pl.col("account") == account if account else pl.col("account").is_not_null()
     held = stored.held_positions(run, wanted & ~pl.col("account").is_in(missing))
-    file = write_calculator_file(run.date, held, storage.get_table(run.outputs.series))
+    file = write_calculator_file(run.date, held, stored.series_of(run))
     absent = [{"account": number, "symbol": None, "quantity": None, "why": MISSING} for number in missing]
     return replace(file, left_out=absent + file.left_out)
 

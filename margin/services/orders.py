@@ -9,7 +9,6 @@ from typing import Any
 
 import polars as pl
 
-from accounts import storage
 from accounts.approvals import missing_approvals
 from accounts.errors import Refused
 from accounts.feeds.symbols import canonical
@@ -119,7 +118,7 @@ def _margined(run: Run, account: Account, legs: dict[str, float]) -> Order:
     source = stored.source_run(run, account.number) if state else run
     positions = stored.positions_of(source, account.number)
     symbols = pl.concat([positions["symbol"], pl.Series(list(legs))])
-    series = series_with(storage.get_table(source.outputs.series), symbols, stored.cached_market(source))
+    series = series_with(stored.series_of(source), symbols, stored.cached_market(source))
     book = apply_order(source.date, series, positions, state.figures.cash if state else ZERO, legs)
     excess = book.after.excess
     if excess < 0:

@@ -14,6 +14,7 @@ from django.utils import timezone
 
 from accounts import books, storage
 from accounts.actors import SYSTEM, Actor, Permission
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.services import audit
 from accounts.web import formats
@@ -71,7 +72,14 @@ def analyse_run(actor: Actor, run: Run, progress: Progress | None = None) -> Ris
         lock_books()
         analysis, created = RiskAnalysis.objects.get_or_create(run=run, defaults=fields)
         if created:
-            audit.record(actor, "risk.analysed", f"close {run.date}", f"Computed the {analysis}", run=run.pk)
+            audit.record(
+                actor,
+                "risk.analysed",
+                f"close {run.date}",
+                f"Computed the {analysis}",
+                run=run.pk,
+                rows=kept_rows(analysis),
+            )
             if run == stored.latest_run():
                 sync_alerts("reverse_stress", _near_no_return(run, tables["no_return"]), run.date)
                 sync_alerts("concentration", _slow_to_liquidate(run, underlyings), run.date)

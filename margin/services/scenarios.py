@@ -13,6 +13,7 @@ from django.utils import timezone
 from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.money import dollars
 from accounts.services import audit
@@ -37,7 +38,7 @@ def names_in(run: Run | None) -> Names:
 @lru_cache(maxsize=4)
 def _names(series: str, positions: str) -> Names:
     held = storage.get_table(positions).filter(pl.col("quantity") != 0)["symbol"].unique()
-    frame = storage.get_table(series).filter(pl.col("symbol").is_in(held.implode()))
+    frame = stored.series_table(series).filter(pl.col("symbol").is_in(held.implode()))
 
     def named(column: str, label: str) -> dict[str, str]:
         pairs = frame.select(name=column, label=pl.coalesce(label, column)).drop_nulls().unique()
@@ -122,7 +123,16 @@ def run_scenario(actor: Actor, saved: SavedScenario, run: Run, progress: Progres
             scenario=saved, run=run, summary_json=msgspec.json.encode(summary).decode(), table=digest, who=actor.name
         )
         text = f"Ran “{saved}” on the {run}: unsecured {dollars(summary.unsecured)}"
-        audit.record(actor, "scenario.run", f"scenario {saved.pk}", text, run=run.pk, table=digest, terms=saved.terms)
+        audit.record(
+            actor,
+            "scenario.run",
+            f"scenario {saved.pk}",
+            text,
+            run=run.pk,
+            table=digest,
+            terms=saved.terms,
+            rows=kept_rows(result),
+        )
     report(3, 3, "Done")
     return result
 

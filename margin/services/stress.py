@@ -12,6 +12,7 @@ import polars as pl
 from accounts import storage
 from accounts.errors import Refused
 from margin import stored
+from margin.daily.formats import read_table
 from margin.daily.results import StressSummary
 from margin.daily.stress import from_cents, stress_table, summarise, with_consequences
 from margin.engine.revaluation import APPROXIMATED
@@ -59,7 +60,7 @@ class Stressed:
 
     def table(self) -> pl.DataFrame:
         if self.on_demand:
-            return storage.get_table(self.on_demand.table)
+            return read_table("stress", storage.get_table(self.on_demand.table))
         return stored.details_of(self.run, "stress").filter(pl.col("scenario") == self.scenario.key)
 
 
@@ -138,7 +139,7 @@ def approximated_accounts(run: Run) -> frozenset[str]:
 
 @lru_cache(maxsize=8)
 def _approximated(series: str, positions: str) -> frozenset[str]:
-    symbols = storage.get_table(series).filter(APPROXIMATED)["symbol"]
+    symbols = stored.series_table(series).filter(APPROXIMATED)["symbol"]
     if symbols.is_empty():
         return frozenset()
     held = storage.get_table(positions).filter(pl.col("symbol").is_in(symbols.implode()), pl.col("quantity") != 0)

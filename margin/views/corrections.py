@@ -13,7 +13,7 @@ from accounts.models.customers import Account
 from accounts.web.access import requires
 from accounts.web.site import Panel
 from accounts.web.tables import table
-from margin.comparing import ROW_LIMIT, books_corrected, compare, restated_days
+from margin.comparing import ROW_LIMIT, compare, restated_days
 from margin.models.runs import Run
 from margin.web import corrections as wording
 from margin.web.viewing import url_at
@@ -79,8 +79,7 @@ def _on_today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None
     versions = list(recent.filter(date__in=recent.filter(version__gt=1).values("date")).order_by("date", "version"))
     corrected: dict[Any, tuple[Run, Run]] = {}
     for old, new in pairwise(versions):
-        decided = old.seal.dated.decisions != new.seal.dated.decisions and not books_corrected(old.seal, new.seal)
-        if old.date == new.date and not decided and old.outputs.result != new.outputs.result:
+        if old.date == new.date and new.is_restatement and old.outputs.result != new.outputs.result:
             corrected[new.date] = (old, new)
     days = list(corrected.values())
     return {"restated": days[:_DAYS_LISTED], "more": len(days[_DAYS_LISTED:])} if days else None

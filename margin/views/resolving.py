@@ -9,7 +9,6 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.urls import path, reverse
 
-from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.web import columns
@@ -114,7 +113,7 @@ def _page(
 
 
 def unclassified(run: Run) -> list[str]:
-    series = storage.get_table(run.outputs.series)
+    series = stored.series_of(run)
     return series.filter((pl.col("flags") & Flag.UNCLASSIFIED.value) != 0)["base"].unique().sort().to_list()
 
 

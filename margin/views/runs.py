@@ -17,7 +17,6 @@ from accounts.web.actions import form_page
 from accounts.web.site import MenuItem, Section
 from accounts.web.tables import Table, table
 from margin import stored
-from margin.daily.seal import fingerprint
 from margin.models.runs import Run
 from margin.sealing import first_outdated_day
 from margin.services.closes import start_close
@@ -47,6 +46,9 @@ class RunTable(Table):
     deficient = columns.Number()
     who = columns.Text("By", visible=False)
     when = columns.Moment("Published", visible=False)
+    is_restatement = columns.Badge(
+        "Restated", labels={True: "Restated", False: "No"}, tones={True: "warning"}, orderable=False
+    )
     reason = columns.Text("Why closed again", wrap=True)
 
 
@@ -93,7 +95,7 @@ def run_detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "run": run,
         "rules": stored.rulebook_of(run.seal),
-        "fingerprint": fingerprint(run.seal),
+        "fingerprint": run.fingerprint,
         "inputs": _sealed_books(run),
         "versions": Run.objects.filter(date=run.date).exclude(pk=pk),
     }

@@ -9,7 +9,6 @@ from django.shortcuts import render
 from django.urls import path
 from django.utils.html import format_html_join
 
-from accounts import storage
 from accounts.actors import Permission
 from accounts.feeds.symbols import canonical, describe
 from accounts.models.customers import Account
@@ -50,7 +49,7 @@ class HolderTable(Table):
 @with_run
 def security(request: HttpRequest, run: Run) -> HttpResponse:
     symbol = request.GET.get("symbol", "")
-    found = stored.rows_of(storage.get_table(run.outputs.series), "symbol", symbol)
+    found = stored.rows_of(stored.series_of(run), "symbol", symbol)
     if found.is_empty():
         raise Http404("No account held that security at this close.")
     series = found.row(0, named=True)
@@ -126,7 +125,7 @@ def data_quality(request: HttpRequest, run: Run) -> HttpResponse:
 
 
 def _faults(run: Run) -> list[dict[str, Any]]:
-    faulty = storage.get_table(run.outputs.series).filter((pl.col("flags") & FAULTS.value) != 0)
+    faulty = stored.series_of(run).filter((pl.col("flags") & FAULTS.value) != 0)
     counts = (
         stored.held_positions(run, pl.col("symbol").is_in(faulty["symbol"].implode()))
         .group_by("symbol")
@@ -153,7 +152,7 @@ def find(request: HttpRequest, text: str) -> list[Hit]:
         text = canonical(text)
     except ValueError:
         return []
-    symbols = storage.get_table(run.outputs.series)["symbol"]
+    symbols = stored.series_of(run)["symbol"]
     return [
         Hit(describe(it), url_at(run, "security", symbol=it), it)
         for it in symbols.filter(symbols.str.starts_with(text))[:20]

@@ -1,6 +1,5 @@
 """An account's change in requirement from two stored runs, and the sentence that tells it."""
 
-from accounts import storage
 from accounts.errors import Refused
 from accounts.money import ZERO
 from accounts.web.formats import day, money
@@ -27,10 +26,10 @@ def attribution_of(run: Run, number: str) -> tuple[Run, Attribution]:
                 f"The requirement of {day(each.date)} is incomplete, because a position could not be valued. "
                 "A split would show the gap in the data as a change in risk."
             )
-    after = Book(stored.positions_of(run, number), storage.get_table(run.outputs.series), state.figures.requirement)
+    after = Book(stored.positions_of(run, number), stored.series_of(run), state.figures.requirement)
     if was is None:
         return prior, attribute(Book(after.positions.clear(), after.series, ZERO), after)
-    before = Book(stored.positions_of(prior, number), storage.get_table(prior.outputs.series), was.figures.requirement)
+    before = Book(stored.positions_of(prior, number), stored.series_of(prior), was.figures.requirement)
     if same_parameters(prior.seal.reference, run.seal.reference):
         return prior, attribute(before, after)
     return prior, attribute(before, after, (stored.market_of(prior.seal), stored.cached_market(run)))

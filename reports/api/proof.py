@@ -21,7 +21,7 @@ from reports.services.proof import start_proof
 class ProofSerializer(serializers.ModelSerializer[Proof]):
     class Meta:
         model = Proof
-        fields = ("id", "run", "who", "when", "passed", "summary", "problems")
+        fields = ("id", "run", "who", "when", "passed", "other_version", "summary", "problems")
 
 
 class ProofRequestSerializer(serializers.Serializer[Any]):

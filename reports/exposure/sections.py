@@ -15,6 +15,7 @@ from margin.daily.reverse_stress import nearest_first
 from margin.engine.reverse_stress import HIGHEST, LOWEST
 from margin.models.circumvention import CircumventionFinding
 from margin.models.limits import Measure
+from margin.models.runs import Run
 from margin.services.limit_usage import customers_without_limit, utilisation
 from margin.services.liquidation_practice import cases_of
 from margin.services.risk_analysis import SLOW_DAYS
@@ -272,15 +273,20 @@ def conduct(scope: Scope) -> Section:
     return Section("Conduct", scope.rules.cite("circumvention"), text, None, tables)
 
 
+def _restated(run: Run) -> bool:
+    versions = Run.objects.filter(date=run.date, version__range=(2, run.version))
+    return run.version > 1 and any(it.is_restatement for it in versions)
+
+
 def data_quality(scope: Scope) -> Section:
     runs, counts = scope.runs, scope.run.flag_counts
-    gaps, again = sum(not it.standing.complete for it in runs), sum(it.version > 1 for it in runs)
+    gaps, again = sum(not it.standing.complete for it in runs), sum(map(_restated, runs))
     text = f"The close of {day(scope.run.date)} is {'complete' if scope.standing.complete else 'incomplete'}."
     if not scope.daily:
         text += f" Of {counted(len(runs), 'close')}, {counted(gaps, 'was', 'were')} incomplete"
-        text += f" and {counted(again, 'was', 'were')} closed again."
+        text += f" and {counted(again, 'was', 'were')} restated."
     elif again:
-        text += f" It is version {scope.run.version}. {scope.run.reason}."
+        text += f" It was restated, and this is version {scope.run.version}. {scope.run.reason}."
     rows = [(it.label, counts[flag], it.meaning) for flag, it in FLAGS.items() if flag in counts]
     tables = grids("Flags", _columns("Flag, Accounts:count, Meaning"), rows, len(FLAGS))
     return Section("Data quality", scope.rules.cite("monitoring"), text, None, tables)

@@ -67,7 +67,7 @@ def _caveats(scope: Scope) -> Iterator[str]:
             f"Estimated: figures for {counted(estimated, 'account')} rest in part on the house model, "
             "which is not SEC-approved."
         )
-    if not scope.run.current:
+    if scope.run.superseded_from(scope.first):
         yield "Superseded: this close has since been corrected."
 
 

@@ -42,8 +42,7 @@ class IssuedReport(models.Model):
 
     @property
     def superseded(self) -> bool:
-        """Correcting any day closes every later one again, so the last run speaks for them all."""
-        return not self.run.current
+        return self.run.superseded_from(self.first)
 
     @cached_property
     def content(self) -> Report:

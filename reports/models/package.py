@@ -35,5 +35,9 @@ class ExaminationPackage(models.Model):
         return f"examination package {self.pk}"
 
     @property
+    def superseded(self) -> bool:
+        return self.run.superseded_from(self.first)
+
+    @property
     def filename(self) -> str:
         return f"examination-package-{self.pk}-{self.first}-to-{self.last}.zip"

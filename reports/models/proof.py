@@ -11,6 +11,7 @@ class Proof(models.Model):
     who = models.CharField(max_length=254)
     when = models.DateTimeField(default=timezone.now)
     passed = models.BooleanField()
+    other_version = models.BooleanField(default=False)  # an intact record, which later software computes otherwise
     summary = models.TextField()
     problems = models.JSONField(default=list)
 
@@ -19,3 +20,7 @@ class Proof(models.Model):
 
     def __str__(self) -> str:
         return f"Replay of the {self.run}" if self.run else "Verification of the records"
+
+    @property
+    def outcome(self) -> str:
+        return "passed" if self.passed else "other_version" if self.other_version else "failed"

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from accounts import storage
 from margin import stored
 from margin.engine import kinds
 from margin.models.runs import Run
@@ -16,7 +15,7 @@ def sample_accounts(run: Run) -> dict[str, str]:
     """Why each was chosen, by number. Each reason takes the first account that an earlier one has not."""
     states = stored.result_of(run).accounts
     by_size = sorted(states, key=lambda number: (-states[number].figures.requirement, number))
-    series = storage.get_table(run.outputs.series).select("symbol", "kind", "class", "group")
+    series = stored.series_of(run).select("symbol", "kind", "class", "group")
     held = stored.held_positions(run, pl.lit(True)).select("account", "symbol").join(series, on="symbol")
 
     def among(rows: pl.DataFrame) -> list[str]:

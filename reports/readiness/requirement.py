@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from accounts import storage
 from accounts.web.formats import day, moment, money, percent
 from margin import stored
 from margin.models.runs import Run
@@ -16,9 +15,7 @@ TOPIC = Topic("The requirement")
 @stored.per_run
 def _held(run: Run) -> pl.DataFrame:
     symbols = stored.held_positions(run, pl.lit(True))["symbol"].unique()
-    series = storage.get_table(run.outputs.series).select(
-        "symbol", "kind", "admitted", "values_source", "conversion_loss"
-    )
+    series = stored.series_of(run).select("symbol", "kind", "admitted", "values_source", "conversion_loss")
     return series.filter(pl.col("symbol").is_in(symbols.implode()))
 
 
@@ -146,8 +143,9 @@ def _model(records: Records) -> Verdict:
     page="proof",
 )
 def _calculated(records: Records) -> Verdict:
-    replay = Proof.objects.exclude(run=None).filter(run__current=True).select_related("run").first()
-    failed = Proof.objects.filter(run=records.run).values_list("passed", flat=True).first() is False
+    proofs = Proof.objects.filter(other_version=False)
+    replay = proofs.exclude(run=None).filter(run__current=True).select_related("run").first()
+    failed = proofs.filter(run=records.run).values_list("passed", flat=True).first() is False
     evidence = f"Ten-point margin totals {_total(records, 'portfolio')}."
     if replay and replay.run and replay.passed:
         evidence += f" The close of {day(replay.run.date)} was replayed to the cent on {moment(replay.when)}."

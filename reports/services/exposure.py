@@ -12,6 +12,7 @@ from django.utils import timezone
 from accounts import books, storage
 from accounts.actors import Actor, Permission, Role
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.staff import User
 from accounts.services import audit
@@ -50,15 +51,13 @@ def rendered(report: Report, kind: str) -> bytes:
 
 
 def issue_report(actor: Actor, first: date, last: date) -> IssuedReport:
-    """Freezes the report. Asked again for the same period and run, it gives the one already issued."""
+    """Freezes the report, on the version that it began on. Asked again, it gives the one already issued."""
     actor.require(Permission.OPERATE)
     run = run_for(first, last)
     analyse_run(actor, run)
     content = build_report(first, run)
     with transaction.atomic():
         lock_books()
-        if not Run.objects.get(pk=run.pk).current:
-            raise Refused("The day was closed again while the report was drawn up. Issue it again.")
         if same := IssuedReport.objects.filter(first=first, run=run).first():
             return same
         head = str(audit.chain_head())
@@ -68,7 +67,8 @@ def issue_report(actor: Actor, first: date, last: date) -> IssuedReport:
         files = {kind: storage.put_bytes(rendered(content, kind)) for kind in ("json", "pdf", "xlsx")}
         for kind, digest in files.items():
             report.files.create(kind=kind, digest=digest)
-        audit.record(actor, "report.issued", report.subject, f"Issued: {report}", run=run.pk, files=files, head=head)
+        details = {"run": run.pk, "files": files, "head": head, "rows": kept_rows(report, *report.files.all())}
+        audit.record(actor, "report.issued", report.subject, f"Issued: {report}", **details)
         alert_on_unread()
     return report
 

@@ -19,6 +19,7 @@ from accounts.calendar import today, written
 from accounts.errors import Refused
 from accounts.firm_settings import FirmSettings
 from accounts.hooks import Hook
+from accounts.kept_rows import kept_rows
 from accounts.models.customers import Account
 from accounts.services import audit
 from accounts.services.audit import ChainHead
@@ -129,13 +130,11 @@ def _build(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> Exami
     values |= {"digest": storage.put_bytes(content)}
     with transaction.atomic():
         audit.lock_chain()
-        if not Run.objects.filter(pk=run.pk, current=True).exists():
-            raise Refused(f"{written(run.date)} was closed again while the package was being built. Build it again.")
         package, new = ExaminationPackage.objects.get_or_create(request_id=arguments["request_id"], defaults=values)
         if new:
             summary = f"Built the examination package for {first} to {last}, with {len(parts)} files"
             details = {"run": run.pk, "accounts": list(chosen), "sha256": package.digest}
-            audit.record(actor, "package.built", package.subject, summary, **details)
+            audit.record(actor, "package.built", package.subject, summary, **details, rows=kept_rows(package))
     return package
 
 

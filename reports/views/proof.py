@@ -30,7 +30,13 @@ def _label(run: Run) -> str:
 
 class ProofTable(Table):
     when = columns.Moment(link=lambda proof: reverse("proof_result", args=[proof.pk]))
-    passed = columns.Badge("Result", labels={True: "Passed", False: "Failed"}, tones={True: "success", False: "danger"})
+    passed = columns.Badge(
+        "Result",
+        accessor="outcome",
+        order_by="passed",
+        labels={"other_version": "Differs by version"},
+        tones={"passed": "success", "other_version": "info", "failed": "danger"},
+    )
     who = columns.Text("By")
     summary = columns.Text(wrap=True)
 

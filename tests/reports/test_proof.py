@@ -44,7 +44,9 @@ def test_a_replay_ignores_later_changes_and_finds_an_edited_figure(run, auditor,
         in client_for(auditor).post(reverse("proof"), {"run": run.pk}, follow=True).content.decode()
     )
     AccountResult.objects.update(requirement=Decimal("1.00"))
-    assert replay_run(auditor.actor, run).problems == ["Account A: its row in the database differs."]
+    assert replay_run(auditor.actor, run).problems == [
+        f"The {run}: the account result of A differs in the database: requirement."
+    ]
     with pytest.raises(CommandError, match="status 1"):
         call_command("replay", "2026-03-06")
 
@@ -59,7 +61,7 @@ def test_verify_finds_a_file_that_is_altered_cut_short_removed_or_swapped(home, 
         f"The file {kind}.csv" for kind in ("balances", "positions", "prices")
     ]
     ImportedFile.objects.update(digest=storage.put_bytes(b"forged"))
-    assert verify_records(auditor.actor).problems == ["Import 1 is not as its audit entry describes it."]
+    assert verify_records(auditor.actor).problems[0] == "Import 1 is not as its audit entry describes it."
 
 
 def test_verify_says_whether_the_head_given_matches(auditor):

@@ -10,7 +10,7 @@ from reports.services.proof import verify_records
 
 
 class Command(TenpointCommand):
-    help = "Check the audit trail and every stored file."
+    help = "Check the audit trail, every stored file and the rows that pages read."
     needs_database = True
 
     def add_arguments(self, parser: CommandParser) -> None:
