@@ -93,6 +93,12 @@ def check_power(
     )
 
 
+def deposit_value(cash: Decimal, securities: Decimal, requirement_rise: Decimal) -> Decimal:
+    """What a day's transfers pay of a call. Securities, in or out, count at their value less the margin they carry."""
+    low, high = sorted((ZERO, securities))
+    return cash + min(max(securities - requirement_rise, low), high)
+
+
 def move_day_trade_calls(
     day: date,
     calls: Sequence[Call],
@@ -101,7 +107,7 @@ def move_day_trade_calls(
     rules: DayTradingRules,
     calendar: Calendar,
 ) -> tuple[list[Call], list[Payment], tuple[Pledge, ...]]:
-    """Only a deposit pays these. It counts at once, and a withdrawal before it has stayed its time undoes it."""
+    """Only a deposit, of funds or securities, pays these. A withdrawal before it has stayed its time undoes it."""
     by_day = {call.opened: call for call in calls}
     withdrawn, kept = max(-net_transfer, ZERO), []
     for pledge in reversed([pledge for pledge in pledges if day <= pledge.free_after]):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from accounts.money import ZERO
+from accounts.firm_settings import FirmSettings
+from accounts.money import ZERO, cents
 from margin.rules.rulebook import AccountRules, MinimumEquity, Rulebook
 
 # A flag that is not here is cited under its own name.
@@ -24,6 +25,7 @@ class Paperwork:
     cross_margin_signed: date | None = None
     security_futures_approved: date | None = None
     type: str = "portfolio"
+    trades_away: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,27 @@ class Holds:
     unlisted_beyond_hedges: bool = False  # some of it does not hedge the account's index futures
     only_stock_derivatives: bool = True  # stock options and security futures, or nothing at all
     security_futures: bool = False
+
+
+@dataclass(frozen=True)
+class EquityFloor:
+    """The least equity that an account may have. False where there is none."""
+
+    customer: Decimal = ZERO  # over every account in the same ownership
+    account: Decimal = ZERO  # in this account alone
+
+    def __bool__(self) -> bool:
+        return bool(self.customer or self.account)
+
+    def shortfall(self, customer_equity: Decimal, account_equity: Decimal) -> Decimal:
+        """A deposit to the account counts toward both, so the greater is what is owed."""
+        tests = ((self.customer, customer_equity), (self.account, account_equity))
+        return max([ZERO, *(needed - equity for needed, equity in tests if needed)])
+
+    def tests_account(self, customer_equity: Decimal, account_equity: Decimal) -> bool:
+        """Whether the account's own test is the tighter, so that its sisters' equity and deposits are of no help."""
+        tighter = not self.customer or self.account - account_equity > self.customer - customer_equity
+        return bool(self.account) and tighter
 
 
 def paperwork_flags(paperwork: Paperwork, day: date, first_trade: date | None) -> list[str]:
@@ -66,16 +89,32 @@ def cite_flag(flag: str, rules: Rulebook) -> str:
     return rules.cite(PROVISIONS.get(flag, flag))
 
 
+def equity_floor(paperwork: Paperwork, holds: Holds, firm: FirmSettings, rules: MinimumEquity) -> EquityFloor:
+    customer = _customer_minimum(paperwork.participant, holds, rules)
+    if paperwork.participant != "customer" or not rules.by_monitoring:
+        return EquityFloor(customer)
+    return EquityFloor(customer, max(monitoring_tier(firm, rules), rules.trading_away * paperwork.trades_away))
+
+
+def monitoring_tier(firm: FirmSettings, rules: MinimumEquity) -> Decimal:
+    """With partial monitoring the firm sets its own figure, between that tier and the one for no monitoring."""
+    tier = rules.by_monitoring.get(firm.intraday_monitoring, ZERO)
+    if tier and firm.intraday_monitoring == "partial":
+        return min(max(tier, cents(firm.partial_minimum_equity)), rules.by_monitoring["none"])
+    return tier
+
+
 def minimum_equity(participant: str, holds: Holds, monitoring: str, rules: MinimumEquity) -> Decimal:
-    """What the account's customer must have, over every account in the same ownership."""
+    """The greatest minimum that the rulebook itself sets. `equity_floor` says whose equity each one tests."""
+    tier = rules.by_monitoring.get(monitoring, ZERO) if participant == "customer" else ZERO
+    return max(_customer_minimum(participant, holds, rules), tier)
+
+
+def _customer_minimum(participant: str, holds: Holds, rules: MinimumEquity) -> Decimal:
     if participant != "customer":
         return rules.unlisted if participant == "futures_member" and holds.unlisted_beyond_hedges else ZERO
     waived = rules.waived_for_stock_derivatives and holds.only_stock_derivatives
-    return max(
-        rules.unlisted if holds.unlisted else ZERO,
-        ZERO if waived else rules.every_account,
-        rules.by_monitoring.get(monitoring, ZERO),
-    )
+    return max(rules.unlisted if holds.unlisted else ZERO, ZERO if waived else rules.every_account)
 
 
 def _by(recorded: date | None, day: date) -> bool:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import msgspec
 
+from margin.rules.early_warning import CapitalBases, Code, Line, capital_lines, crossed
 from margin.rules.rulebook import Capital
 
 Verdict = Literal["unknown", "within", "warning", "breach"]
@@ -23,6 +24,12 @@ class Standing(msgspec.Struct, frozen=True):
     breach_began: date | None
     notice_required: bool
     new_accounts_allowed: bool
+    capital_lines: tuple[Line, ...] = ()
+    capital_warnings: tuple[Code, ...] = ()
+
+    def warnings_at(self, capital: Decimal | None) -> tuple[Code, ...]:
+        """The early warnings at another net capital, such as what a stress scenario leaves."""
+        return crossed(self.capital_lines, capital)
 
 
 def judge_leverage(
@@ -34,6 +41,7 @@ def judge_leverage(
     prior: Standing | None,
     rules: Capital,
     warning_leverage: float,
+    bases: CapitalBases | None = None,
 ) -> Standing:
     capital = None if net_capital is None else net_capital - deduction
     verdict: Verdict
@@ -49,6 +57,7 @@ def judge_leverage(
     if ongoing and (not complete or capital is None):
         verdict = "breach"
     breach_days = ongoing + 1 if verdict == "breach" else 0
+    lines = capital_lines(bases, rules)
     return Standing(
         gross_requirement=gross,
         complete=complete,
@@ -61,4 +70,6 @@ def judge_leverage(
         breach_began=(prior.breach_began if prior and ongoing else day) if breach_days else None,
         notice_required=breach_days > 0,
         new_accounts_allowed=breach_days < rules.grace_days,
+        capital_lines=lines,
+        capital_warnings=crossed(lines, capital),
     )

@@ -14,6 +14,7 @@ from accounts.errors import Refused
 _FOLDER = files("margin.rules") / "rulebooks"
 
 Basis = Literal["text", "reading", "unconfirmed"]
+Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday"]
 
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -41,7 +42,7 @@ class ProductGroup(Section, frozen=True):
     down: float
     up: float
     offset: float
-    market: str
+    market: str | None = None
 
 
 class IndexClass(Section, frozen=True):
@@ -89,6 +90,18 @@ class Strategy(Section, frozen=True):
     money_fund: float
     security_future: float
     ineligible: float
+    long_term_option: float = 1.0
+    long_term_months: int = 0
+    zero_coupon_of_face: float = 0.0
+    zero_coupon_years: int = 0
+    # With no rate, the pairing is not recognized.
+    protected_stock: float | None = None
+    collar_call: float | None = None
+    long_box: float | None = None
+
+
+class Volatility(Section, frozen=True):
+    betas: dict[str, float] = {}  # by fund or note: its move for each 1% in the VIX
 
 
 class CallRules(Section, frozen=True):
@@ -98,6 +111,7 @@ class CallRules(Section, frozen=True):
     when_overdue: list[str]
     opening_only: bool
     at_any_time: bool  # a deficiency within the day is already a call
+    longest_days: int | None = None  # a call that is open for longer is flagged
 
 
 class MinimumEquity(Section, frozen=True):
@@ -109,6 +123,7 @@ class MinimumEquity(Section, frozen=True):
     every_account: Decimal = Decimal(0)
     waived_for_stock_derivatives: bool = False
     by_monitoring: dict[str, Decimal] = {}
+    trading_away: Decimal = Decimal(0)
 
 
 class DayTradingRules(Section, frozen=True):
@@ -144,6 +159,8 @@ class IntradayRules(Section, frozen=True):
 class AccountRules(Section, frozen=True):
     separate_cross_margin: bool
     security_futures_approval: bool
+    every_owner_signs: bool = False
+    options_rules: bool = False
 
 
 class Hedging(Section, frozen=True):
@@ -166,6 +183,25 @@ class Capital(Section, frozen=True):
     notice_to: list[Literal["sec", "sec_regional", "dea"]]
     sec_address: str
     authority: str = ""  # where the text names the examining authority
+    # Early warning: net capital against its minimum and aggregate debits, and indebtedness against net capital.
+    warning_minimum: Decimal | None = None
+    warning_debits: Decimal | None = None
+    warning_indebtedness: Decimal | None = None
+    warning_hours: int = 0
+
+
+class RiskRules(Section, frozen=True):
+    aggregate_stress: bool = True
+
+
+class WeeklyData(Section, frozen=True):
+    as_of: Weekday
+    due: Weekday
+
+
+class Retention(Section, frozen=True):
+    years: int
+    short_years: int  # for letters and capital computations
 
 
 class Rulebook(Section, frozen=True):
@@ -190,6 +226,10 @@ class Rulebook(Section, frozen=True):
     sources: dict[str, Source]
     intraday: IntradayRules | None = None  # applies once the day-trading rules do not
     hedging: Hedging | None = None
+    volatility: Volatility = Volatility()
+    risk: RiskRules = RiskRules()
+    weekly_data: WeeklyData | None = None
+    retention: Retention | None = None
 
     def cite(self, key: str) -> str:
         """The citation of a value, such as `capital.multiple`, or of a provision, such as `equity`."""

@@ -101,6 +101,13 @@ TERMS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "strategy.short_option": ("Short option not admitted, of the underlying", pct),
     "strategy.short_broad_index_option": ("Short broad-index option not admitted", pct),
     "strategy.short_option_floor": ("Short option not admitted, at least", pct),
+    "strategy.long_term_option": ("Long listed option with a long time left", pct),
+    "strategy.long_term_months": ("A long time left is more than", lambda it: count(it, "month")),
+    "strategy.protected_stock": ("Stock with a protective option or in a conversion, of the strike", pct),
+    "strategy.collar_call": ("Collar, at most, of the call's strike", pct),
+    "strategy.long_box": ("Long European box, of the difference in strikes", pct),
+    "strategy.zero_coupon_of_face": ("Long-dated zero-coupon Treasury, least of face", pct),
+    "strategy.zero_coupon_years": ("A zero-coupon Treasury is long-dated from", lambda it: count(it, "year")),
     "strategy.treasury_years": ("Treasury maturity bands, in years", plain),
     "strategy.treasury": ("Treasuries, by band", lambda rates: ", ".join(map(pct, rates))),
     "strategy.investment_grade": ("Investment-grade bonds", pct),
@@ -115,9 +122,11 @@ TERMS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "calls.while_open": ("Margin call not yet due", restrictions),
     "calls.opening_only": ("A margin call restricts only opening orders", plain),
     "calls.at_any_time": ("A deficiency during the day is a call", plain),
+    "calls.longest_days": ("A call is flagged when still open after", days),
     "minimum_equity.every_account": ("Minimum equity for every customer", usd),
     "minimum_equity.waived_for_stock_derivatives": ("Waived for stock options and security futures alone", plain),
-    "minimum_equity.by_monitoring": ("Minimum equity, by the firm's intraday monitoring", _tiers),
+    "minimum_equity.by_monitoring": ("An account's minimum equity, by the firm's intraday monitoring", _tiers),
+    "minimum_equity.trading_away": ("Minimum equity of an account that trades away", usd),
     "minimum_equity.deposit_only": ("Only a deposit restores minimum equity", plain),
     "minimum_equity.opening_only": ("A minimum equity call restricts only opening orders", plain),
     "minimum_equity.unlisted": ("Minimum equity for unlisted derivatives", usd),
@@ -148,6 +157,8 @@ TERMS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "hedging.underlying_free_from_equity": ("An underlying needs no hedge from equity of", usd),
     "accounts.separate_cross_margin": ("Index futures need a separate cross-margin account", plain),
     "accounts.security_futures_approval": ("Security futures need the customer's approval for them", plain),
+    "accounts.every_owner_signs": ("Every owner signs the acknowledgement", plain),
+    "accounts.options_rules": ("The options rules (Rule 2360) apply to these accounts", plain),
     "liquidation.monitored": ("Meeting calls by liquidation is monitored", plain),
     "liquidation.on_practice": ("Practice of meeting calls by liquidation", restrictions),
     "liquidation.waivers": ("Managers needed to waive that restriction", plain),
@@ -156,6 +167,19 @@ TERMS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "capital.notice_to": ("Notice of a breach goes to", recipients),
     "capital.authority": ("Examining authority named in the rule", plain),
     "capital.sec_address": ("The SEC's address for notices", plain),
+    "capital.warning_minimum": ("Early warning: net capital under this share of its minimum", pct),
+    "capital.warning_debits": ("Early warning: net capital under this share of aggregate debits", pct),
+    "capital.warning_indebtedness": ("Early warning: indebtedness over this share of net capital", pct),
+    "capital.warning_hours": ("Notice of an early warning is due within", lambda it: count(it, "hour")),
+    "volatility.betas": (
+        "Volatility funds and notes, times the change in volatility",
+        lambda it: ", ".join(f"{symbol} {formats.number(beta)}" for symbol, beta in it.items()),
+    ),
+    "risk.aggregate_stress": ("Stress tests must cover all accounts together", plain),
+    "weekly_data.as_of": ("Weekly data is as of the close of", plain),
+    "weekly_data.due": ("Weekly data is due the next", plain),
+    "retention.years": ("Records are kept for", lambda it: count(it, "year")),
+    "retention.short_years": ("Letters and capital computations are kept for", lambda it: count(it, "year")),
 }
 
 
@@ -189,7 +213,8 @@ def rule_terms(rules: Rulebook, without: Collection[str] = ()) -> Iterator[Term]
             value = value[step] if isinstance(value, dict) else getattr(value, step)
         label, write = TERMS.get(key, (formats.words(key.replace(".", ": ")), plain))
         if isinstance(value, ProductGroup):
-            label, text = value.title, f"{span(value)}, offset {pct(value.offset)}, {value.market} market"
+            market = f"{value.market} market" if value.market else "in no market group"
+            label, text = value.title, f"{span(value)}, offset {pct(value.offset)}, {market}"
         elif isinstance(value, IndexClass):
             label, text = f"Class {key.partition('.')[2]}", _members(value, rules)
         elif key == "capital.notice_to":

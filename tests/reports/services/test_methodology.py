@@ -57,7 +57,7 @@ def test_the_pdf_covers_the_rule_and_stays_frozen(approved, administrator, audit
         "minimum of $0.375",
         "due within 3 business days",
         "warns above 7.5 times",
-        "25% FINRA 4210 Unconfirmed",
+        "1% CBOE 12.4(d)(4) Unconfirmed",
         "Pat Example Risk Officer",
         "Reviewed <b>monthly</b> & minuted.",
     ):
