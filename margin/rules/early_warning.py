@@ -1,6 +1,6 @@
 """The lines of Rule 17a-11 under which net capital may not fall without notice."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, Decimal
 from typing import Literal
 
@@ -24,6 +24,12 @@ class Line(msgspec.Struct, frozen=True):
     code: Code
     base: Decimal  # the firm's figure
     floor: Decimal  # the least net capital, to the cent, that needs no notice
+
+
+def latest_bases(entries: Sequence[Sequence[Decimal | None]]) -> CapitalBases | None:
+    """From entries of the three figures, newest first. Each figure holds until an entry states it again."""
+    latest = [next((it for it in stated if it is not None), None) for stated in zip(*entries, strict=True)]
+    return CapitalBases(*latest) if any(it is not None for it in latest) else None
 
 
 def capital_lines(bases: CapitalBases | None, rules: Capital) -> tuple[Line, ...]:
