@@ -200,6 +200,17 @@ class FirmSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         about(ALERTS, "Email managers from severity", "They are also told of every escalation."),
     ] = "critical"
 
+    partial_minimum_equity: Annotated[
+        float,
+        about(
+            RULES,
+            "Minimum equity with partial monitoring",
+            "In dollars, where the rulebook sets a minimum by intraday monitoring.",
+            ge=150_000,
+            le=500_000,
+        ),
+    ] = 150_000.0
+
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.closures)

@@ -11,7 +11,7 @@ import msgspec
 
 from accounts import books, storage
 from accounts.calendar import today
-from accounts.feeds.schema import DAILY
+from accounts.feeds.schema import CAPITAL_TESTS, DAILY
 from accounts.firm_settings import FirmSettings
 from accounts.hooks import Hook
 from accounts.models.books import Book, NetCapital
@@ -20,6 +20,7 @@ from margin.daily.policy import Policy
 from margin.daily.seal import FORMAT, Dated, Reference, Seal, fingerprint
 from margin.models.rulebooks import RulebookChange
 from margin.models.runs import Run
+from margin.rules.early_warning import latest_bases
 from margin.rules.rulebook import Rulebook, load_rulebook
 
 # Each step gives the fields of `Policy` that its feature has in force on a day.
@@ -78,7 +79,7 @@ def dated_inputs(days: list[date]) -> dict[date, Dated]:
     stale_days = {day: rules.prices.stale_days for day, rules in _rulebooks(days).items()}
     digests = books.current_digests(calendar.shift(days[0], -max(stale_days.values())), days[-1])
     curves = list(Book.objects.filter(kind="rates").order_by("-date", "-version").values_list("date", "digest"))
-    capital = list(NetCapital.objects.order_by("-date", "-id").values_list("date", "amount"))
+    capital = list(NetCapital.objects.order_by("-date", "-id").values_list("date", "amount", *CAPITAL_TESTS))
     decisions = _decisions(days)
     dated = {}
     for day in days:
@@ -87,8 +88,9 @@ def dated_inputs(days: list[date]) -> dict[date, Dated]:
             books={kind: digests[kind, day] for kind in DAILY if (kind, day) in digests},
             earlier_prices=tuple(digests["prices", past] for past in earlier if ("prices", past) in digests),
             rates=next((digest for start, digest in curves if start and start <= day), None),
-            net_capital=next((amount for start, amount in capital if start <= day), None),
+            net_capital=next((amount for start, amount, *_ in capital if start <= day), None),
             decisions=decisions[day],
+            capital_bases=latest_bases([bases for start, _, *bases in capital if start <= day]),
         )
     return dated
 

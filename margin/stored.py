@@ -155,6 +155,7 @@ def inputs_of(seal: Seal) -> DayInputs:
         decisions=seal.dated.decisions,
         policy=policy_of(seal),
         prior=closed_day(seal.prior) if seal.prior else None,
+        capital_bases=seal.dated.capital_bases,
     )
 
 

@@ -39,6 +39,7 @@ def close_day(inputs: DayInputs) -> ClosedDay:
         prior=inputs.prior.result.firm if inputs.prior else None,
         rules=inputs.market.rulebook.capital,
         warning_leverage=inputs.market.settings.warning_leverage,
+        bases=inputs.capital_bases,
     )
     result = DayResult(inputs.day, standing, accounts, linked)
     result.findings = find_circumvention(accounts, book, details, inputs)

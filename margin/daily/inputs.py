@@ -18,6 +18,7 @@ from margin.daily.parts import Spread, in_place
 from margin.daily.policy import Policy
 from margin.daily.results import AccountDay, DayResult
 from margin.engine.market import Market
+from margin.rules.early_warning import CapitalBases
 from margin.rules.rulebook import load_rulebook
 
 PORTFOLIO_TYPES = ("portfolio", "cross_margin")
@@ -44,6 +45,7 @@ class DayInputs:
     policy: Policy = field(default_factory=Policy)
     prior: ClosedDay | None = None
     spread: Spread = in_place  # where the long steps are done, which changes no figure
+    capital_bases: CapitalBases | None = None
 
     @property
     def day(self) -> date:

@@ -8,6 +8,7 @@ import msgspec
 
 from accounts.firm_settings import FirmSettings
 from margin.daily.decisions import Decisions
+from margin.rules.early_warning import CapitalBases
 
 FORMAT = 2  # of what this release stores; `formats` reads every earlier one
 
@@ -28,6 +29,7 @@ class Dated(msgspec.Struct, frozen=True, omit_defaults=True):
     rates: str | None
     net_capital: Decimal | None
     decisions: Decisions
+    capital_bases: CapitalBases | None = None
 
 
 class Reference(msgspec.Struct, frozen=True):

@@ -60,7 +60,16 @@ def product_groups(market: Market, names: list[str]) -> pl.DataFrame:
     rules = market.rulebook
     groups = {
         name: Group(
-            name, it.title, it.down, it.up, True, it.offset, None, 0.0, it.market, rules.offsets.markets[it.market]
+            name,
+            it.title,
+            it.down,
+            it.up,
+            True,
+            it.offset,
+            None,
+            0.0,
+            it.market,
+            rules.offsets.markets.get(it.market or "", 0.0),
         )
         for name, it in rules.groups.items()
     }
