@@ -8,11 +8,11 @@ import polars as pl
 
 from accounts.money import ZERO
 from margin.daily.results import AccountDay, StressSummary
-from margin.engine.scenarios import GRID, HISTORY, LARGEST_NAME, Scenario
+from margin.engine.scenarios import GRID, HISTORY, LARGEST_NAME, RATES, Scenario
 from margin.engine.stress import NameGap, Outcome, Stresser
 from margin.rules.leverage import Standing
 
-STANDARD_KEYS = (*(scenario.key for scenario in (*GRID, *HISTORY)), LARGEST_NAME)
+STANDARD_KEYS = (*(scenario.key for scenario in (*GRID, *HISTORY)), LARGEST_NAME, *(it.key for it in RATES))
 
 
 def run_standard(stresser: Stresser, own: Sequence[Scenario] = ()) -> tuple[list[Scenario], Outcome, NameGap]:
@@ -20,8 +20,8 @@ def run_standard(stresser: Stresser, own: Sequence[Scenario] = ()) -> tuple[list
     size = stresser.market.settings.name_gap
     gap = stresser.largest_name_gap(size)
     title = f"Each account's largest name gaps {size:.0%} against it"
-    scenarios = [*GRID, *HISTORY, Scenario(LARGEST_NAME, title, "name"), *own]
-    outcome, at = stresser.run([*GRID, *HISTORY, *own]), [len(GRID) + len(HISTORY)]
+    scenarios = [*GRID, *HISTORY, Scenario(LARGEST_NAME, title, "name"), *RATES, *own]
+    outcome, at = stresser.run([*GRID, *HISTORY, *RATES, *own]), [len(GRID) + len(HISTORY)]
     merged = Outcome(
         np.insert(outcome.pnl, at, gap.outcome.pnl, axis=1),
         np.insert(outcome.requirement_change, at, gap.outcome.requirement_change, axis=1),

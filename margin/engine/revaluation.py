@@ -1,20 +1,26 @@
-"""Full revaluation of a series table under any move, volatility and passage of time, by the house model."""
+"""Full revaluation of a series table under any move, volatility, rates and passage of time, by the house model."""
 
 from dataclasses import replace
 from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from accounts.feeds.schema import POINTS
-from margin.engine.house_model import MODELLABLE, model_terms, with_volatilities
+from margin.engine import kinds
+from margin.engine.bonds import Bonds, has_cash_flows
+from margin.engine.house_model import MODELLABLE, model_terms, option_gains, with_volatilities
 from margin.engine.market import Market
-from margin.engine.pricing import option_values
+from margin.engine.pricing import Options, option_values
 from margin.engine.series import Floats
 from margin.engine.valuation import class_moves
 
 # Supplied values with no underlying price cannot go to the model. They are read off their own ten points instead.
 APPROXIMATED = ~MODELLABLE & pl.col("exposure").is_null() & pl.col(POINTS[0]).is_not_null()
+# A future or a VIX forward has no carry, whatever the rate.
+_ON_A_FORWARD = pl.col("on_future") | (pl.col("group").eq_missing("volatility") & pl.col("cash_settled"))
+_CELLS_AT_ONCE = 1_000_000
 
 
 def with_every_volatility(series: pl.DataFrame, market: Market) -> pl.DataFrame:
@@ -26,37 +32,76 @@ def with_every_volatility(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     return series.update(found, on="symbol")
 
 
+def with_debt_exposure(series: pl.DataFrame) -> pl.DataFrame:
+    """A bond follows no share price, but its own price can gap."""
+    return series.with_columns(exposure=pl.when(pl.col("kind").is_in(kinds.DEBT)).then("value").otherwise("exposure"))
+
+
 class Revaluer:
     """`series` are rows of a table that has been through `with_every_volatility`."""
 
     def __init__(self, series: pl.DataFrame, market: Market) -> None:
         self.series, self.market = series, market
-        self._modelled = series.select(MODELLABLE).to_series().to_numpy()
-        self._approximated = series.select(APPROXIMATED).to_series().to_numpy()
+        rows = series.select(
+            pl.col("exposure").fill_null(0.0), model=MODELLABLE, points=APPROXIMATED, bonds=has_cash_flows(market)
+        )
+        self._exposure, self._modelled, self._approximated, self._is_bond = (it.to_numpy() for it in rows)
         self._options = series.filter(self._modelled)
-        if self._options.height:
-            self._terms = model_terms(self._options, market)
-            self._volatility = self._options["volatility"].to_numpy()
-            self._size = (self._options["multiplier"] * self._options["fx"]).fill_null(0.0).to_numpy()[:, None]
-            self._unshocked = option_values(self._terms, self._volatility, self._terms.spot[:, None])
+        self._unshocked: Floats | None = None
 
-    def gains(self, moves: Floats, volatility_scale: Floats | float = 1.0, days: int = 0) -> Floats:
+    def gains(
+        self,
+        moves: Floats,
+        volatility_scale: Floats | float = 1.0,
+        days: int = 0,
+        rates: float = 0.0,
+        credit: float = 0.0,
+    ) -> Floats:
         """Dollars that one unit of each series gains at each of its `moves`, which are its base's, after any leverage.
 
-        An unpriced series gains nothing; its flag already marks the figures incomplete.
+        `rates` and `credit` are basis points. An unpriced series gains nothing; its flag already says so.
         """
-        gains = moves * self.series["exposure"].fill_null(0.0).to_numpy()[:, None]
+        gains = moves * self._exposure[:, None]
         if self._options.height:
-            later = replace(self.market, day=self.market.day + timedelta(days))
-            terms = model_terms(self._options, later) if days else self._terms
-            scale = np.broadcast_to(volatility_scale, len(moves))[self._modelled]
-            shocked = option_values(terms, self._volatility * scale, terms.spot[:, None] * (1 + moves[self._modelled]))
-            gains[self._modelled] = (shocked - self._unshocked) * self._size
+            self._fill_options(gains, moves, np.broadcast_to(volatility_scale, len(moves)), days, rates)
         if self._approximated.any():
             gains[self._approximated] = _along_the_points(
                 self.series.filter(self._approximated), moves[self._approximated]
             )
+        if (rates or credit) and self._is_bond.any():
+            gains[self._is_bond] += self._bonds.gains(rates, credit)[:, None] * (1 + moves[self._is_bond])
         return gains
+
+    @cached_property
+    def _terms(self) -> Options:
+        return model_terms(self._options, self.market)
+
+    @cached_property
+    def _bonds(self) -> Bonds:
+        return Bonds(self.series.filter(self._is_bond), self.market)
+
+    def _fill_options(self, gains: Floats, moves: Floats, scale: Floats, days: int, rates: float) -> None:
+        rows, terms, volatility = np.flatnonzero(self._modelled), self._terms, self._options["volatility"].to_numpy()
+        # One solve gives a series' value at every price, so today's comes free when only prices move.
+        only_prices = not days and not rates and (scale == 1).all()
+        if self._unshocked is None and not only_prices:
+            self._unshocked = option_values(terms, volatility, terms.spot[:, None])
+        if days:
+            terms = model_terms(self._options, replace(self.market, day=self.market.day + timedelta(days)))
+        if rates:
+            no_carry = self._options.select(_ON_A_FORWARD).to_series().to_numpy()
+            shift = rates / 10_000
+            terms = replace(terms, rate=terms.rate + shift, dividend_yield=terms.dividend_yield + shift * no_carry)
+        volatility, unshocked = volatility * scale[rows], np.empty((len(rows), 1))
+        size = max(_CELLS_AT_ONCE // max(moves.shape[1], 1), 1)
+        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+            some = terms if size >= len(rows) else terms.take(part)
+            spots = some.spot[:, None] * (1 + np.insert(moves[rows[part]], 0, 0.0, axis=1))
+            values = option_values(some, volatility[part], spots)
+            unshocked[part] = values[:, :1] if self._unshocked is None else self._unshocked[part]
+            found = option_gains(self._options.slice(part.start, size), values[:, 1:], unshocked[part])
+            gains[rows[part]] = np.where(np.isnan(found), 0.0, found)
+        self._unshocked = unshocked
 
 
 def _along_the_points(series: pl.DataFrame, moves: Floats) -> Floats:

@@ -21,7 +21,7 @@ _HISTORY = {
 
 
 class Shock(msgspec.Struct, frozen=True):
-    """The narrowest scope that names a security sets its move."""
+    """It moves a whole class, and the narrowest scope that reaches a class sets its move."""
 
     scope: Literal["group", "sector", "symbol"]
     name: str
@@ -31,20 +31,24 @@ class Shock(msgspec.Struct, frozen=True):
 class Scenario(msgspec.Struct, frozen=True, omit_defaults=True):
     key: str
     title: str
-    family: Literal["grid", "history", "name", "firm"] = "firm"
+    family: Literal["grid", "history", "name", "firm", "rates"] = "firm"
     market: float = 0.0  # the move of everything that no shock names
     shocks: tuple[Shock, ...] = ()
     by_beta: bool = False  # outside the broad indexes, the market's move is scaled by beta
     volatility: float = 0.0  # relative: 0.5 takes 20% to 30%
     volatility_fades: bool = False  # beyond the VIX's 30 days it shrinks with the square root of time
     days: int = 0
+    rates: float = 0.0  # basis points, along the whole curve
+    credit: float = 0.0  # basis points more on every bond but a Treasury
 
 
-def uniform(move: float, volatility: float = 0.0) -> Scenario:
+def uniform(move: float, volatility: float = 0.0, rates: float = 0.0) -> Scenario:
     prices, vols = f"{move * 100:+g}", f"{volatility * 100:+g}"
     title = f"Prices {prices}%" if move else "Prices unchanged"
     title += f", volatility {vols}%" if volatility else ""
-    return Scenario(f"grid_{prices}_{vols}", title.replace("-", "−"), "grid", move, volatility=volatility)
+    title += f", rates {rates:+g} bp" if rates else ""
+    key = f"grid_{prices}_{vols}" + (f"_{rates:+g}" if rates else "")
+    return Scenario(key, title.replace("-", "−"), "grid", move, volatility=volatility, rates=rates)
 
 
 GRID = tuple(uniform(move, volatility) for volatility in GRID_VOLATILITIES for move in GRID_MOVES)
@@ -60,4 +64,9 @@ HISTORY = tuple(
         volatility_fades=True,
     )
     for day, (title, large, nasdaq, small, vix) in _HISTORY.items()
+)
+RATES = (
+    Scenario("rates_+200", "Rates +200 bp", "rates", rates=200),
+    Scenario("rates_-200", "Rates −200 bp", "rates", rates=-200),
+    Scenario("credit_+300", "Credit spreads +300 bp", "rates", credit=300),
 )

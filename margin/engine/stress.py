@@ -3,19 +3,22 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from accounts.feeds.schema import POINTS
+from margin.engine.factors import Factors
 from margin.engine.market import Market
 from margin.engine.requirement import Layout
-from margin.engine.revaluation import Revaluer
-from margin.engine.scenarios import VIX_DAYS, Scenario, uniform
+from margin.engine.revaluation import Revaluer, with_debt_exposure
+from margin.engine.scenarios import Scenario, uniform
 from margin.engine.series import Floats, Holdings, Series
 from margin.engine.valuation import CHARGE_INPUTS, class_moves, security_moves, with_charges
 
-_ROWS_AT_ONCE = 600_000  # series × scenarios: enough to spread the overhead, little enough to bound memory
+_STILL = uniform(0.0)
+_ROWS_AT_ONCE = 1_300_000  # series × scenarios: enough to spread the overhead, little enough to bound memory
 
 
 @dataclass(frozen=True)
@@ -35,33 +38,52 @@ class NameGap:
     outcome: Outcome
 
 
+class _Shocked(Series):
+    """One scenario's rows of a table that holds many. Its amounts are slices of arrays, which cost no Polars call."""
+
+    def __init__(self, stacked: Series, rows: slice, points: Floats) -> None:
+        self._stacked, self._rows, self.gains = stacked, rows, points
+
+    @cached_property
+    def frame(self) -> pl.DataFrame:  # type: ignore[override]
+        return self._stacked.frame[self._rows].with_columns(**dict(zip(POINTS, self.gains.T, strict=True)))
+
+    def amounts(self, column: str) -> Floats:
+        return self.gains[:, POINTS.index(column)] if column in POINTS else self._stacked.amounts(column)[self._rows]
+
+
 class Stresser:
     """One set of holdings, ready for any number of scenarios. `series` must have every volatility."""
 
     def __init__(self, series: Series, market: Market, holdings: Holdings) -> None:
         self.series, self.market, self.holdings = series, market, holdings
-        self.revaluer = Revaluer(series.frame, market)
-        self.layout = Layout(series, holdings)
         frame = series.frame
+        self.revaluer = Revaluer(with_debt_exposure(frame), market)
+        self.factors = Factors(frame, market)
+        self.layout = Layout(series, holdings)
         self._points = security_moves(frame, class_moves(frame["down"].to_numpy(), frame["up"].to_numpy()))
-        (self._unshocked,) = self.shocked([uniform(0.0)])
-        self._requirement = self.layout.requirement(self._unshocked)
+        self._requirement: Floats | None = None  # by the house model, with nothing moved
 
     def run(self, scenarios: Sequence[Scenario], progress: Callable[[int], None] | None = None) -> Outcome:
-        pnl, change = (np.zeros((self.holdings.owners, len(scenarios))) for _ in range(2))
-        size = max(_ROWS_AT_ONCE // max(self.series.frame.height, 1), 1)
-        for start in range(0, len(scenarios), size):
-            for index, shocked in enumerate(self.shocked(scenarios[start : start + size]), start):
-                pnl[:, index] = self.layout.held @ shocked.amounts("gain")
-                change[:, index] = self.layout.requirement(shocked) - self._requirement
+        wanted = [*scenarios, *([_STILL] if self._requirement is None else [])]
+        pnl, requirement = (np.zeros((len(wanted), self.holdings.owners)) for _ in range(2))
+        done = 0
+        for batch in _batches(wanted, max(_ROWS_AT_ONCE // max(self.series.frame.height, 1), 1)):
+            for index, shocked in zip(batch, self.shocked([wanted[index] for index in batch]), strict=True):
+                pnl[index] = self.layout.held @ shocked.amounts("gain")
+                requirement[index] = self.layout.requirement(shocked)
+            done += len(batch)
             if progress:
-                progress(min(start + size, len(scenarios)))
-        return Outcome(pnl, change)
+                progress(min(done, len(scenarios)))
+        if self._requirement is None:
+            self._requirement = requirement[-1]
+        return Outcome(pnl[: len(scenarios)].T, (requirement[: len(scenarios)] - self._requirement).T)
 
     def largest_name_gap(self, size: float) -> NameGap:
         """A name is any class but a broad index."""
         frame, holdings = self.series.frame, self.holdings
-        down, up = self.shocked([uniform(-size), uniform(size)])
+        still, down, up = self._shocked(self.factors.gaps(np.array([0, -size, size])).T, [_STILL] * 3)
+        self._requirement = self.layout.requirement(still)
         positions = pl.DataFrame(
             {
                 "owner": holdings.owner,
@@ -85,8 +107,7 @@ class Stresser:
         )
         # Each position points into one of three copies of the table: unshocked, down or up.
         side = positions.join(worst, on=["owner", "name"], how="left", maintain_order="left")["side"].fill_null(0)
-        shape = frame.select("admitted", *self.series.classes.columns)
-        copies = Series(pl.concat([shape.hstack(it.frame.drop("admitted")) for it in (self._unshocked, down, up)]))
+        copies = Series(pl.concat([frame.with_columns(it.frame.get_columns()) for it in (still, down, up)]))
         rows = holdings.series + side.to_numpy().astype(np.int64) * frame.height
         gapped = Layout(copies, replace(holdings, series=rows))
         chosen = pl.DataFrame({"owner": np.arange(holdings.owners)}).join(
@@ -101,51 +122,70 @@ class Stresser:
 
     def shocked(self, scenarios: Sequence[Scenario]) -> list[Series]:
         """The amounts of each series after each scenario, with its `gain`."""
-        frame, count = self.series.frame, len(scenarios)
-        moves = np.stack([scenario_moves(frame, scenario) for scenario in scenarios], axis=1)[:, :, None]
-        around = np.concatenate([moves, (1 + moves) * (1 + self._points[:, None, :]) - 1], axis=2)
-        # One solve of the model gives every price, so scenarios that differ only in prices go together.
-        alike = defaultdict(list)
-        for index, scenario in enumerate(scenarios):
-            alike[scenario.volatility, scenario.volatility_fades, scenario.days].append(index)
-        for indexes in alike.values():
-            first, shape = scenarios[indexes[0]], (frame.height, len(indexes), around.shape[2])
-            wanted = around[:, indexes].reshape(frame.height, shape[1] * shape[2])
-            around[:, indexes] = self.revaluer.gains(wanted, self._volatility_scale(first), first.days).reshape(shape)
-        gains = around.transpose(2, 1, 0).reshape(around.shape[2], count * frame.height)
-        growth = pl.Series(1 + moves[:, :, 0].T.ravel())
+        return self._shocked(np.stack([self.factors.moves(scenario) for scenario in scenarios]), scenarios)
+
+    def _shocked(self, moves: Floats, scenarios: Sequence[Scenario]) -> list[Series]:
+        """`moves` are scenarios by series."""
+        frame, (count, rows) = self.series.frame, moves.shape
+        gain, points = np.empty(moves.shape), np.empty((count, rows, len(POINTS)))
+        for indexes in _alike(scenarios):
+            own = moves[indexes].T[:, :, None]
+            around = np.concatenate([own, (1 + own) * (1 + self._points[:, None, :]) - 1], axis=2)
+            flat = around.reshape(rows, len(indexes) * around.shape[2])
+            gains = _revalued(self.revaluer, self.factors, flat, scenarios[indexes[0]]).reshape(around.shape)
+            for place, index in enumerate(indexes):
+                gain[index] = gains[:, place, 0]
+                np.subtract(gains[:, place, 1:], gains[:, place, :1], out=points[index])
         price = pl.col("price") + pl.col("gain") / (pl.col("multiplier") * pl.col("fx"))
         stacked = (
-            pl.concat([frame.select(CHARGE_INPUTS)] * count)
-            .with_columns(gain=gains[0], **{name: gains[point] - gains[0] for point, name in enumerate(POINTS, 1)})
+            pl.concat([frame.select(CHARGE_INPUTS)] * count, rechunk=True)
+            .with_columns(gain=gain.ravel())
             .with_columns(
-                pl.col("spot", "exposure") * growth,
+                pl.col("spot", "exposure") * pl.Series(1 + moves.ravel()),
                 price=pl.when(pl.col("kind").is_in(["swap", "forward"]))
                 .then(price)
                 .otherwise(price.clip(lower_bound=0)),
             )
         )
-        stacked = with_charges(stacked, self.market)
-        return [Series(stacked.slice(index * frame.height, frame.height)) for index in range(count)]
-
-    def _volatility_scale(self, scenario: Scenario) -> Floats | float:
-        if not scenario.volatility_fades:
-            return 1 + scenario.volatility
-        days = (self.series.frame["expiry"] - self.market.day).dt.total_days().fill_null(0).to_numpy()
-        return 1 + scenario.volatility * np.sqrt(VIX_DAYS / np.maximum(days, VIX_DAYS))
+        whole = Series(with_charges(stacked, self.market))
+        return [_Shocked(whole, slice(index * rows, (index + 1) * rows), points[index]) for index in range(count)]
 
 
-def scenario_moves(series: pl.DataFrame, scenario: Scenario) -> Floats:
+def scenario_gains(series: pl.DataFrame, market: Market, scenarios: Sequence[Scenario]) -> Floats:
+    """What one unit of each series (rows) gains in each scenario (columns), with no requirement worked out."""
+    revaluer, factors = Revaluer(with_debt_exposure(series), market), Factors(series, market)
+    gains = np.empty((series.height, len(scenarios)))
+    for indexes in _alike(scenarios):
+        moves = np.column_stack([factors.moves(scenarios[index]) for index in indexes])
+        gains[:, indexes] = _revalued(revaluer, factors, moves, scenarios[indexes[0]])
+    return gains
+
+
+def scenario_moves(series: pl.DataFrame, scenario: Scenario, market: Market | None = None) -> Floats:
     """The move of each series' base."""
-    leverage = series["leverage"].to_numpy()
-    moves = scenario.market * leverage
-    if scenario.by_beta:
-        # A beta is the security's own, so it already holds any leverage.
-        beta = series["beta"].to_numpy()
-        moves = np.where((series["breadth"] != "broad").to_numpy() & ~np.isnan(beta), scenario.market * beta, moves)
-    for scope, column in (("group", "group"), ("sector", "sector"), ("symbol", "class"), ("symbol", "base")):
-        for shock in scenario.shocks:
-            if shock.scope == scope:
-                named = (series[column].str.to_uppercase() == shock.name.upper()).fill_null(False).to_numpy()
-                moves = np.where(named, shock.move * (1 if column == "base" else leverage), moves)
-    return np.maximum(moves, -1.0)
+    return Factors(series, market).moves(scenario)
+
+
+def _revalued(revaluer: Revaluer, factors: Factors, moves: Floats, scenario: Scenario) -> Floats:
+    scale = 1 + scenario.volatility * factors.fading(scenario)
+    return revaluer.gains(moves, scale, scenario.days, scenario.rates, scenario.credit)
+
+
+def _alike(scenarios: Sequence[Scenario]) -> list[list[int]]:
+    """One solve of the model gives every price, so scenarios that differ only in prices go together."""
+    alike = defaultdict(list)
+    for index, it in enumerate(scenarios):
+        alike[it.volatility, it.volatility_fades and bool(it.volatility), it.days, it.rates, it.credit].append(index)
+    return list(alike.values())
+
+
+def _batches(scenarios: Sequence[Scenario], size: int) -> list[list[int]]:
+    """At most `size` at a time, splitting no set that is alike unless it is larger than that."""
+    batches: list[list[int]] = []
+    for indexes in _alike(scenarios):
+        for part in (indexes[start : start + size] for start in range(0, len(indexes), size)):
+            if batches and len(batches[-1]) + len(part) <= size:
+                batches[-1] += part
+            else:
+                batches.append(part)
+    return batches

@@ -18,7 +18,13 @@ from margin.web.flags import flag_column
 from margin.web.viewing import url_at
 
 MEASURES = {"unsecured": "Unsecured exposure", "loss": "Customers' losses", "times": "Times net capital after"}
-FAMILIES = {"grid": "Grid", "history": "Historical", "name": "Single name", "firm": "Firm's own"}
+FAMILIES = {
+    "grid": "Grid",
+    "history": "Historical",
+    "name": "Single name",
+    "rates": "Rates and credit",
+    "firm": "Firm's own",
+}
 HEAT = [[0, "#f6f8fa"], [0.35, "#fbe3c4"], [1, "#e58a7f"]]
 Cell = tuple[float | None, str]  # its heat and its text
 
