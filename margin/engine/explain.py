@@ -1,6 +1,6 @@
 """One book's requirement, line by line. It reads the workings of the same functions that made the figure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import polars as pl
 
 from accounts.feeds.schema import POINTS
 from margin.engine.flags import flag_names
-from margin.engine.requirement import Margins, charge, conversion_loss, margin_holdings, worst_loss
+from margin.engine.pairings import Grouping, Pairings
+from margin.engine.requirement import Margins, charge, conversion_loss, margin_holdings, strategy_shares, worst_loss
 from margin.engine.series import Floats, Holdings, Series
 from margin.engine.valuation import class_moves
 
@@ -55,9 +56,21 @@ class UnitLine:
 
 
 @dataclass(frozen=True)
+class PairingLine:
+    """Positions that carry strategy margin together."""
+
+    name: str
+    underlying: str
+    legs: list[tuple[str, float]]  # symbol and quantity
+    unpaired: float  # what the legs would require one by one
+    requirement: float
+
+
+@dataclass(frozen=True)
 class Explanation:
     units: list[UnitLine]  # largest first
     positions: list[dict[str, Any]]  # the series table's columns, and the position's own
+    pairings: list[PairingLine] = field(default_factory=list)
 
     def unit_of(self, class_name: str) -> tuple[UnitLine, ClassLine] | None:
         return next(((unit, line) for unit in self.units for line in unit.classes if line.name == class_name), None)
@@ -68,7 +81,29 @@ def explain(series_table: pl.DataFrame, positions: pl.DataFrame) -> Explanation:
     series = Series.of(series_table, positions["symbol"])
     holdings = series.holdings(positions, positions["account"].head(1))
     units = _units(series, margin_holdings(series, holdings))
-    return Explanation(sorted(units, key=lambda unit: -unit.requirement), _positions(series, holdings, positions))
+    pairings = Pairings.of(series, holdings)
+    grouping = pairings.lowest(series) if pairings else None
+    return Explanation(
+        sorted(units, key=lambda unit: -unit.requirement),
+        _positions(series, holdings, positions, grouping),
+        _pairings(series, holdings, grouping) if grouping else [],
+    )
+
+
+def _pairings(series: Series, holdings: Holdings, grouping: Grouping) -> list[PairingLine]:
+    held = series.frame[holdings.series[grouping.position]].select("symbol", "pairs_on")
+    legs = held.with_columns(pairing=grouping.pairing, quantity=grouping.quantity.round(8))
+    lines = [
+        PairingLine(
+            grouping.names[grouping.name[index]],
+            underlying[0],
+            list(zip(symbols, quantities, strict=True)),
+            float(grouping.unpaired[index]),
+            float(grouping.requirement[index]),
+        )
+        for index, symbols, underlying, quantities in legs.group_by("pairing").all().iter_rows()
+    ]
+    return sorted(lines, key=lambda line: (line.underlying, line.name, line.legs))
 
 
 def _units(series: Series, margins: Margins) -> list[UnitLine]:
@@ -106,7 +141,9 @@ def _units(series: Series, margins: Margins) -> list[UnitLine]:
     return lines
 
 
-def _positions(series: Series, holdings: Holdings, positions: pl.DataFrame) -> list[dict[str, Any]]:
+def _positions(
+    series: Series, holdings: Holdings, positions: pl.DataFrame, grouping: Grouping | None
+) -> list[dict[str, Any]]:
     held, quantity = holdings.series, holdings.quantity
     small = holdings.small is not None and holdings.small.any()
     raised = np.isin(series.class_of[held], series.class_of[held[series.is_underlying[held]]]) & small
@@ -120,7 +157,7 @@ def _positions(series: Series, holdings: Holdings, positions: pl.DataFrame) -> l
         .with_columns(
             market_value=pl.col("value") * pl.col("quantity"),
             minimum=charge(series, "minimum", held, quantity) + charge(series, "raised", held, quantity) * raised,
-            strategy_margin=known(charge(series, "strategy", held, quantity), "strategy_long"),
+            strategy_margin=known(strategy_shares(series, holdings, grouping), "strategy_long"),
             conversion_charge=known(conversion_loss(series, held, quantity), "conversion_loss"),
             points=pl.concat_list(pl.col(POINTS) * pl.col("quantity")),
         )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from margin.engine.pairings import Grouping, Pairings
 from margin.engine.series import Floats, Holdings, Ints, Series
 
 
@@ -74,6 +75,7 @@ class Layout:
 
     def __init__(self, series: Series, holdings: Holdings) -> None:
         self.series, self.owners = series, holdings.owners
+        self._holdings = holdings
         count = series.frame.height
         self.held = csr_array((holdings.quantity, (holdings.owner, holdings.series)), shape=(self.owners, count))
         class_index = series.class_of[holdings.series]
@@ -106,8 +108,21 @@ class Layout:
             total += np.bincount(units.owner, units.requirement, minlength=self.owners)
         return total
 
+    @cached_property
+    def _pairings(self) -> Pairings | None:
+        return Pairings.of(self.series, self._holdings)
+
+    def grouping(self, values: Series) -> Grouping | None:
+        """The pairings that require least at these values, or None if nothing can be paired."""
+        return self._pairings.lowest(values) if self._pairings else None
+
     def strategy(self, values: Series) -> Floats:
-        return _charged(self._held_sides, values, "strategy")
+        unpaired, grouping = _charged(self._held_sides, values, "strategy"), self.grouping(values)
+        return np.maximum(unpaired - grouping.saved_by_owner(self.owners), 0) if grouping else unpaired
+
+    def strategy_by_position(self, values: Series) -> Floats:
+        """In the order of the holdings, with each pairing's requirement shared among its legs."""
+        return strategy_shares(values, self._holdings, self.grouping(values))
 
     def conversion_loss(self, values: Series) -> Floats:
         return self._held_sides[0] @ values.amounts("conversion_loss")
@@ -146,9 +161,13 @@ def _charged(sides: tuple[csr_array, csr_array], values: Series, name: str) -> F
 
 
 def charge(series: Series, name: str, held: Ints, quantity: Floats) -> Floats:
-    """A position's `minimum` or `strategy` margin, each of which has one rate long and another short."""
-    rate = np.where(quantity > 0, series.amounts(f"{name}_long")[held], series.amounts(f"{name}_short")[held])
-    return rate * np.abs(quantity)
+    """A position's `minimum`, or its `strategy` margin before any pairing."""
+    return series.charge(name, held, quantity)
+
+
+def strategy_shares(series: Series, holdings: Holdings, grouping: Grouping | None) -> Floats:
+    unpaired = series.charge("strategy", holdings.series, holdings.quantity)
+    return np.maximum(unpaired - grouping.saved_by_position(len(unpaired)), 0) if grouping else unpaired
 
 
 def conversion_loss(series: Series, held: Ints, quantity: Floats) -> Floats:

@@ -60,6 +60,19 @@ class Series:
             self._columns[column] = np.nan_to_num(known.to_numpy()) if known.has_nulls() else known.to_numpy()
         return self._columns[column]
 
+    def charge(self, name: str, held: Ints, quantity: Floats) -> Floats:
+        """A position's `minimum`, or its `strategy` margin unpaired. Each has one rate long and another short."""
+        rate = np.where(quantity > 0, self.amounts(f"{name}_long")[held], self.amounts(f"{name}_short")[held])
+        return rate * np.abs(quantity)
+
+    @cached_property
+    def pairs_on(self) -> Ints | None:
+        """A number for the underlying on which each series can be paired, or -1. None if no series can."""
+        underlying = self.frame.get_column("pairs_on", default=None)
+        if underlying is None or underlying.null_count() == len(underlying):
+            return None
+        return underlying.rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1
+
     @cached_property
     def gains(self) -> Floats:
         return np.column_stack([self.amounts(point) for point in POINTS])

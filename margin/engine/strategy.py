@@ -1,91 +1,162 @@
-"""Strategy margin, for what the rulebook keeps out of the ten-point computation."""
+"""Strategy margin on each position alone. `pairings` takes off what positions save together."""
+
+from dataclasses import dataclass
 
 import polars as pl
 
 from margin.engine import kinds
 from margin.engine.market import Market
 
+# What this module and `pairings` read, beyond the terms and prices that every charge needs.
+STRATEGY_INPUTS = ("symbol", "underlying", "base_kind", "american", "settles_at_open", "shares_per_unit", "expired")
+PAIRING_COLUMNS = {
+    "pairs_on": pl.String(),  # the underlying, for a priced position that can be paired
+    "protected_rate": pl.Float64(),
+    "collar_rate": pl.Float64(),
+    "box_rate": pl.Float64(),
+}
+
 _KIND = pl.col("kind")
+_IS_OPTION = _KIND.is_in(["option", "otc_option"])
+_IS_CALL = pl.col("right") == "C"
+_SIZE = pl.col("multiplier") * pl.col("fx")
+_VALUE = (pl.col("price") * _SIZE).abs()
+_UNDERLYING = pl.col("spot") * _SIZE
+_LEVERAGE = pl.col("leverage").abs().clip(lower_bound=1)  # it raises a rate, and never lowers one
+
+
+@dataclass(frozen=True)
+class _Treatment:
+    applies: pl.Expr
+    long: pl.Expr
+    short: pl.Expr
 
 
 def with_strategy_margin(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     """Adds the dollars that one unit requires, long and short, and the name of the treatment that set them."""
-    treatments = _treatments(market)
+    if series["admitted"].all(ignore_nulls=False):
+        unpaired = {name: pl.lit(None, kind) for name, kind in PAIRING_COLUMNS.items()}
+        return series.with_columns(treatment=pl.lit("portfolio"), strategy_long=0.0, strategy_short=0.0, **unpaired)
     name = pl.when("admitted").then(pl.lit("portfolio"))
     long = short = pl.when("admitted").then(0.0)
-    for treatment, (applies, of_long, of_short) in treatments.items():
-        name = name.when(applies).then(pl.lit(treatment))  # type: ignore[assignment]
-        long = long.when(applies).then(of_long)  # type: ignore[assignment]
-        short = short.when(applies).then(of_short)  # type: ignore[assignment]
-    return series.with_columns(treatment=name, strategy_long=long, strategy_short=short)
+    for treatment, it in _treatments(market).items():
+        name = name.when(it.applies).then(pl.lit(treatment))  # type: ignore[assignment]
+        long = long.when(it.applies).then(it.long)  # type: ignore[assignment]
+        short = short.when(it.applies).then(it.short)  # type: ignore[assignment]
+    charged = series.with_columns(treatment=name, strategy_long=long, strategy_short=short)
+    return charged.with_columns(**_pairing_terms(market))
 
 
-def _treatments(market: Market) -> dict[str, tuple[pl.Expr, pl.Expr, pl.Expr]]:
-    """By name, in order of precedence: what it applies to, and its requirement long and short."""
-    rates, firm = market.rulebook.strategy, market.settings
-    fx, multiplier = pl.col("fx"), pl.col("multiplier")
-    value = (pl.col("price") * multiplier * fx).abs()
-    underlying = pl.col("spot") * multiplier * fx
+def wholly_under_strategy(series: pl.DataFrame, market: Market) -> pl.DataFrame:
+    """The same series as an ordinary margin account would carry them."""
+    return with_strategy_margin(series.with_columns(admitted=False, conversion_loss=0.0), market)
 
-    short_stock = (
-        pl.when(pl.col("price") * fx < rates.low_price)
-        .then(
-            _greater(
-                value * max(rates.low_priced_short, firm.rate_short_stock),
-                multiplier * rates.low_priced_short_per_share,
-            )
-        )
-        .otherwise(
-            _greater(value * max(rates.short_stock, firm.rate_short_stock), multiplier * rates.short_stock_per_share)
-        )
-    )
-    moneyness = pl.when(pl.col("right") == "C").then(1.0).otherwise(-1.0) * (pl.col("spot") - pl.col("net_strike"))
-    out_of_the_money = (-moneyness).clip(lower_bound=0) * multiplier * fx
-    option_rate = (
-        pl.when(pl.col("breadth") == "broad", pl.col("leverage") == 1)
-        .then(rates.short_broad_index_option)
-        .otherwise(rates.short_option)
-    )
-    short_option = _greater(
-        underlying * option_rate.clip(lower_bound=firm.rate_short_option) - out_of_the_money,
-        underlying * rates.short_option_floor,
-    )
-    matured = pl.sum_horizontal(
-        pl.col("expiry") >= pl.lit(market.day).dt.offset_by(f"{years}y") for years in rates.treasury_years
-    )
-    band = pl.when(pl.col("expiry").is_null()).then(len(rates.treasury_years)).otherwise(matured)
-    treasury = value * band.replace_strict(dict(enumerate(rates.treasury))).clip(lower_bound=firm.rate_treasury)
-    investment_grade = value * max(rates.investment_grade, firm.rate_investment_grade)
-    bond = _greater(value * max(rates.other_bond, firm.rate_other_bond), fx * rates.other_bond_of_face)
-    money_rate = rates.money_fund if firm.money_fund_conditions_met else rates.ineligible
-    money_fund = value * max(money_rate, firm.rate_money_fund)
-    security_future = value * max(rates.security_future, firm.rate_security_future)
-    shares = (
-        pl.when(_KIND == "convertible").then(pl.col("spot") * pl.col("conversion_ratio") * fx).otherwise(underlying)
-    )
-    ineligible = rates.ineligible * pl.when(_KIND.is_in(kinds.DERIVED)).then(
-        pl.max_horizontal(value, shares)
-    ).otherwise(value)
 
+def _pairing_terms(market: Market) -> dict[str, pl.Expr]:
+    rates, treatment = market.rulebook.strategy, pl.col("treatment")
+    priced = pl.all_horizontal(pl.col("strategy_long", "strategy_short").is_not_null())
+    underlying = (
+        pl.when(treatment.is_in(["stock", "non_marginable"]))
+        .then("symbol")
+        .when(treatment.is_in(["option", "exercised"]))
+        .then("underlying")
+    )
+    # Only an option that can be exercised at once protects stock, and none makes non-marginable stock marginable.
+    protects = pl.col("american") & (pl.col("base_kind") != "non_marginable")
     return {
-        "non_marginable": (
-            _KIND == "non_marginable",
-            value * rates.non_marginable_long,
-            _greater(value * rates.non_marginable_short, short_stock),
-        ),
-        "stock": (
-            _KIND.is_in(["stock", "fund", "etn"]),
-            value * max(rates.long_stock, firm.rate_long_stock),
-            short_stock,
-        ),
-        "option": (_KIND == "option", value * rates.long_option, short_option),
-        "treasury": (_KIND == "treasury", treasury, treasury),
-        "investment_grade": (_KIND == "investment_grade_bond", investment_grade, investment_grade),
-        "bond": (_KIND == "bond", bond, bond),
-        "money_fund": (_KIND == "money_fund", money_fund, money_fund),
-        "security_future": (_KIND == "security_future", security_future, security_future),
-        "ineligible": (pl.lit(True), ineligible, ineligible),
+        "pairs_on": pl.when(priced).then(underlying),
+        "protected_rate": pl.when(protects).then(pl.lit(rates.protected_stock, pl.Float64)),
+        "collar_rate": pl.when(protects).then(pl.lit(rates.collar_call, pl.Float64)),
+        "box_rate": pl.when(~pl.col("american")).then(pl.lit(rates.long_box, pl.Float64)),
     }
+
+
+def _treatments(market: Market) -> dict[str, _Treatment]:
+    """By name, in order of precedence."""
+    rates, firm = market.rulebook.strategy, market.settings
+
+    def either_way(applies: pl.Expr, charge: pl.Expr) -> _Treatment:
+        return _Treatment(applies, charge, charge)
+
+    held = _shares(market, pl.col("price"), pl.col("multiplier"), _KIND == "non_marginable")
+    spot, count = pl.col("spot") / pl.col("shares_per_unit"), pl.col("multiplier") * pl.col("shares_per_unit")
+    bought, sold = _shares(market, spot, count, pl.col("base_kind") == "non_marginable")
+    money_rate = rates.money_fund if firm.money_fund_conditions_met else rates.ineligible
+    converted = pl.col("spot") * pl.col("conversion_ratio") * pl.col("fx")
+    underlying = pl.when(_KIND == "convertible").then(converted).otherwise(_UNDERLYING)
+    whole = pl.when(_KIND.is_in(kinds.DERIVED)).then(pl.max_horizontal(_VALUE, underlying)).otherwise(_VALUE)
+    return {
+        "settled": either_way(pl.col("expired") & (pl.col("exposure") == 0), pl.lit(0.0)),
+        "exercised": _Treatment(
+            _IS_OPTION & pl.col("expired"),
+            pl.when(_IS_CALL).then(bought).otherwise(sold),
+            pl.when(_IS_CALL).then(sold).otherwise(bought),
+        ),
+        "non_marginable": _Treatment(_KIND == "non_marginable", *held),
+        "stock": _Treatment(_KIND.is_in(["stock", "fund", "etn"]), *held),
+        "option": _Treatment(_IS_OPTION, _long_option(market), _short_option(market)),
+        "treasury": either_way(_KIND == "treasury", _treasury(market)),
+        "investment_grade": either_way(
+            _KIND == "investment_grade_bond", _VALUE * max(rates.investment_grade, firm.rate_investment_grade)
+        ),
+        "bond": either_way(
+            _KIND == "bond",
+            _greater(_VALUE * max(rates.other_bond, firm.rate_other_bond), pl.col("fx") * rates.other_bond_of_face),
+        ),
+        "money_fund": either_way(_KIND == "money_fund", _VALUE * max(money_rate, firm.rate_money_fund)),
+        "security_future": either_way(
+            _KIND == "security_future", _VALUE * max(rates.security_future, firm.rate_security_future)
+        ),
+        "ineligible": either_way(pl.lit(True), whole * rates.ineligible),
+    }
+
+
+def _shares(market: Market, price: pl.Expr, count: pl.Expr, non_marginable: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """What `count` shares require, long and short."""
+    rates, firm = market.rulebook.strategy, market.settings
+    dollars = price.abs() * pl.col("fx")
+    value, low = dollars * count, dollars < rates.low_price
+    long_rate = max(rates.long_stock, firm.rate_long_stock)
+    long = value * (_LEVERAGE * long_rate).clip(upper_bound=max(long_rate, 1.0))
+    rate = pl.when(low).then(rates.low_priced_short).otherwise(rates.short_stock).clip(firm.rate_short_stock)
+    per_share = pl.when(low).then(rates.low_priced_short_per_share).otherwise(rates.short_stock_per_share)
+    short = _greater(value * rate * _LEVERAGE, count * per_share)
+    return (
+        pl.when(non_marginable).then(value * rates.non_marginable_long).otherwise(long),
+        _greater(short, pl.when(non_marginable).then(value * rates.non_marginable_short)),
+    )
+
+
+def _long_option(market: Market) -> pl.Expr:
+    rates = market.rulebook.strategy
+    distant = pl.col("expiry") > pl.lit(market.day).dt.offset_by(f"{rates.long_term_months}mo")
+    return _VALUE * pl.when((_KIND == "option") & distant).then(rates.long_term_option).otherwise(rates.long_option)
+
+
+def _short_option(market: Market) -> pl.Expr:
+    """Without its premium, which equity already counts against the account."""
+    rates, strike = market.rulebook.strategy, pl.col("net_strike") * _SIZE
+    out_of_the_money = pl.when(_IS_CALL).then(strike - _UNDERLYING).otherwise(_UNDERLYING - strike).clip(lower_bound=0)
+    broad = (pl.col("breadth") == "broad") & pl.col("base_kind").is_in(["index", "fund"])
+    rate = pl.when(broad).then(rates.short_broad_index_option).otherwise(rates.short_option)
+    return _greater(
+        _UNDERLYING * _LEVERAGE * rate.clip(lower_bound=market.settings.rate_short_option) - out_of_the_money,
+        pl.when(_IS_CALL).then(_UNDERLYING).otherwise(strike.clip(0)) * _LEVERAGE * rates.short_option_floor,
+    )
+
+
+def _treasury(market: Market) -> pl.Expr:
+    """A unit is a dollar of face. One with no maturity on record is taken to be of the longest."""
+    rates = market.rulebook.strategy
+
+    def lasts(years: int) -> pl.Expr:
+        return (pl.col("expiry") >= pl.lit(market.day).dt.offset_by(f"{years}y")).fill_null(True)
+
+    band = pl.sum_horizontal(lasts(years) for years in rates.treasury_years)
+    rate = band.replace_strict(dict(enumerate(rates.treasury))).clip(lower_bound=market.settings.rate_treasury)
+    zeros = market.instruments.filter(pl.col("coupon") == 0)["symbol"]
+    long_zero = pl.col("symbol").is_in(zeros.implode()) & lasts(rates.zero_coupon_years)
+    return _greater(_VALUE * rate, pl.when(long_zero).then(pl.col("fx") * rates.zero_coupon_of_face))
 
 
 def _greater(first: pl.Expr, second: pl.Expr) -> pl.Expr:

@@ -67,6 +67,9 @@ class Minimum(Section, frozen=True):
 
 class Prices(Section, frozen=True):
     stale_days: int
+    suspect_factor: float = 5.0
+    suspect_growth: float = 1.5
+    exercised_from: float = 0.01
 
 
 class Strategy(Section, frozen=True):
@@ -112,6 +115,7 @@ class CallRules(Section, frozen=True):
     opening_only: bool
     at_any_time: bool  # a deficiency within the day is already a call
     longest_days: int | None = None  # a call that is open for longer is flagged
+    market_share: Decimal = Decimal("0.01")
 
 
 class MinimumEquity(Section, frozen=True):
@@ -143,6 +147,7 @@ class DayTradingRules(Section, frozen=True):
     deducted_on_day: int
     repealed_on: date | None = None
     may_keep_until: date | None = None
+    legs_seconds: int = 60
 
     def in_force(self, day: date, kept_until: date | None) -> bool:
         """`kept_until` is the first day on which the firm has chosen to do without them."""
