@@ -118,6 +118,7 @@ def _table_changes(kind: str, old: tuple[str, ...], new: tuple[str, ...]) -> Tab
 def _others(seal: Seal) -> dict[str, object]:
     return {
         "net_capital": seal.dated.net_capital,
+        "capital_bases": seal.dated.capital_bases,
         "decisions": seal.dated.decisions,
         "settings": seal.reference.settings,
         "rulebook": stored.rulebook_of(seal),

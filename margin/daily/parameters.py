@@ -18,7 +18,7 @@ from margin.engine.valuation import class_moves, value_securities
 
 # A setting that is not named here is taken to bear on every security.
 _IDLE_SECTIONS = (firm_settings.IDENTITY, firm_settings.RISK, firm_settings.ALERTS)
-_IDLE_SETTINGS = ("fcm", "intraday_monitoring", "warning_leverage", "mark_tolerance")
+_IDLE_SETTINGS = ("fcm", "intraday_monitoring", "partial_minimum_equity", "warning_leverage", "mark_tolerance")
 _IS_OPTION = pl.col("kind").is_in(kinds.OPTIONS)
 _REACH = {firm_settings.MODEL: _IS_OPTION, firm_settings.MONEY_FUNDS: pl.col("kind") == "money_fund"}
 _FOR_RISK_ONLY = ("beta", "sector", "average_volume")
