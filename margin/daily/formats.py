@@ -16,13 +16,14 @@ from msgspec import inspect
 
 from accounts.errors import Refused
 from margin.daily.seal import FORMAT, Outputs, Seal
+from margin.engine.strategy import PAIRING_COLUMNS
 from margin.rules.rulebook import Rulebook, load_rulebook, rulebook_names
 
 _Versioned = TypeVar("_Versioned", Seal, Outputs)
 
 # By table: each column that an earlier format lacks, and its value there.
 _ADDED: dict[str, dict[str, pl.Expr]] = {
-    "series": {},
+    "series": {name: pl.lit(None, kind) for name, kind in PAIRING_COLUMNS.items()},
 }
 # The detail tables that an earlier format lacks. They read as empty.
 _ADDED_DETAILS: dict[str, pl.Schema] = {}

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from accounts.feeds.schema import POINTS
+from margin.engine.pairings import saved_by_step
 from margin.engine.requirement import ClassTotals, Layout, charge, conversion_loss, offset_classes
 from margin.engine.series import Floats, Holdings, Ints, Series
 
@@ -57,6 +58,7 @@ def replay(series: Series, start: Holdings, legs: Legs, steps: int) -> Replay:
     units = _unit_requirements(series, held, moves.filter(pl.col("class") >= 0))
     by_leg = moves.select("step", "unit").join(units, on=["step", "unit"], how="left", maintain_order="left")
     change = np.bincount(legs.step, outside, minlength=steps).astype(float)
+    change -= saved_by_step(series, start, legs.step, legs.owner, legs.series, legs.quantity, steps)
     change += np.bincount(units["step"].to_numpy(), (units["after"] - units["before"]).to_numpy(), minlength=steps)
     return Replay(
         Layout(series, start).requirement(series), change, by_leg["before"].to_numpy(), by_leg["after"].to_numpy()

@@ -14,7 +14,7 @@ from margin.engine.house_model import MODELLABLE, with_model_values
 from margin.engine.market import Market
 from margin.engine.marks import with_marks
 from margin.engine.securities import classify
-from margin.engine.strategy import with_strategy_margin
+from margin.engine.strategy import STRATEGY_INPUTS, with_strategy_margin
 
 CHARGE_INPUTS = (
     *(
@@ -29,6 +29,7 @@ CHARGE_INPUTS = (
         "conversion_cost",
     ),
     *("occ_minimum", "leverage", "fx", "price", "spot", "exposure"),
+    *STRATEGY_INPUTS,
 )
 _KIND = pl.col("kind")
 _IS_OPTION = _KIND.is_in(kinds.OPTIONS)
