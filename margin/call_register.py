@@ -15,19 +15,25 @@ def lineage(run: Run) -> list[int]:
     return found
 
 
-def open_calls(run: Run) -> QuerySet[CallLine]:
-    return run.call_lines.filter(ended=None).select_related("account", "customer").order_by("opened", "id")
+def open_calls(run: Run, *, house: bool = False) -> QuerySet[CallLine]:
+    """The rule's calls, and with `house` the firm's own too."""
+    lines = run.call_lines.filter(_kinds(house), ended=None)
+    return lines.select_related("account", "customer").order_by("opened", "id")
 
 
-def all_calls(run: Run) -> QuerySet[CallLine]:
+def all_calls(run: Run, *, house: bool = False) -> QuerySet[CallLine]:
     """Every call up to this close, once, as it last stood."""
     runs = lineage(run)
     same = {name: OuterRef(name) for name in ("account", "kind", "opened")}
     # A day-trade call that was met comes back if the deposit leaves too soon.
     came_back = Exists(CallLine.objects.filter(**same, run__in=runs, run__date__gt=OuterRef("ended")))
     lines = CallLine.objects.filter(Q(run=run) | Q(run__in=runs, ended__isnull=False))
-    lines = lines.filter(~Q(kind="day_trade") | ~came_back)
+    lines = lines.filter(_kinds(house), ~Q(kind="day_trade") | ~came_back)
     return lines.select_related("account", "customer")
+
+
+def _kinds(house: bool) -> Q:
+    return Q() if house else ~Q(kind="house")
 
 
 def lines_of(key: CallKey) -> QuerySet[CallLine]:

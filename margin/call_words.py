@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import get_args
 
+from accounts.firm_settings import FirmSettings
 from accounts.web.formats import day, money, words
 from margin.rules.calls import CallKind
+from margin.rules.restrictions import consequences
 from margin.rules.rulebook import Rulebook
 
 
@@ -43,6 +45,12 @@ KINDS = {
         "During the day, the account's trades or withdrawals took its requirement above its equity.",
         "deposit funds; closing positions, hedging and market gains do not count",
     ),
+    "house": Kind(
+        "House",
+        "house_margin",
+        "The account's equity is below the firm's own requirement, which is higher than the rule's.",
+        "deposit cash or eligible securities, hedge, or close positions",
+    ),
 }
 CAUSES = {"market": "Market", "activity": "Activity", "unknown": "Unknown"}
 MEANS = {"market": "Market", "deposit": "Deposit", "hedge": "Hedge", "liquidation": "Liquidation", "other": "Other"}
@@ -60,6 +68,7 @@ RESTRICTIONS = {
     "no_increase": ("No increase", "No order that raises the requirement may be accepted."),
     "must_liquidate": ("Must liquidate", "The firm must liquidate enough positions to remove the deficiency."),
     "funds_on_hand": ("Funds on hand", "An order must be covered by the excess already in the account."),
+    "closing_only": ("Closing orders only", "No order that opens or adds to a position may be accepted."),
     "no_day_trading": ("No day trading", "A position may not be closed on the day that it is opened."),
 }
 
@@ -73,7 +82,7 @@ def kind_choices() -> list[tuple[str, str]]:
 
 
 def rule_of(code: str, rules: Rulebook) -> str:
-    keys = (f"{kind_of(code).section}.due_days", f"{code}_call", code)
+    keys = (f"{kind_of(code).section}.due_days", f"{code}_call", code, kind_of(code).section)
     return rules.cite(next((key for key in keys if key in rules.sources or key in rules.citations), "calls.due_days"))
 
 
@@ -85,25 +94,28 @@ def restriction_meaning(code: str) -> str:
     return RESTRICTIONS[code][1] if code in RESTRICTIONS else ""
 
 
-def when_overdue(code: str, rules: Rulebook) -> list[str]:
+def when_overdue(code: str, rules: Rulebook, settings: FirmSettings | None = None) -> list[str]:
     """The restrictions that follow if a call of this kind is not met in time."""
-    if code == "day_trade":
-        return ["funds_on_hand"]
-    if code == "intraday":
-        return ["risk_reducing_only"]
-    return list(getattr(getattr(rules, kind_of(code).section, None), "when_overdue", []))
+    return list(consequences(code, rules, settings).when_overdue)
 
 
 def while_open(code: str, rules: Rulebook) -> list[str]:
     """The restrictions that hold before the call is due."""
-    return rules.calls.while_open if code == "margin" else []
+    return list(consequences(code, rules).while_open)
 
 
 def opening_only(code: str, rules: Rulebook) -> bool:
     """Whether the restrictions of this kind of call leave closing orders free."""
-    if code == "minimum_equity":
-        return rules.minimum_equity.opening_only
-    return code != "day_trade" and rules.calls.opening_only
+    return consequences(code, rules).opening_only
+
+
+def spelled_out(codes: Iterable[str], kind: str, rules: Rulebook) -> str:
+    """What the restrictions mean, in the sentences that the account's page uses."""
+    codes = list(codes)
+    told = [restriction_meaning(code) for code in codes]
+    if opening_only(kind, rules) and set(codes) - {"must_liquidate"}:
+        told.append("Orders that only close positions stay free.")
+    return " ".join(told)
 
 
 def restricted_to(codes: Iterable[str], kind: str, rules: Rulebook) -> str:

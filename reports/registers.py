@@ -37,7 +37,7 @@ def calls(period: Period) -> QuerySet[CallLine]:
     if period.run is None:
         return CallLine.objects.none()
     return (
-        all_calls(period.run)
+        all_calls(period.run, house=True)
         .filter(Q(ended=None) | Q(ended__gte=period.first))
         .order_by("opened", "account__number", "kind")
     )

@@ -26,7 +26,7 @@ def period_facts(first: date, last: date) -> Facts:
     highest = f"{formats.times(max(known)[0], 2)} on {formats.day(max(known)[1])}" if known else "Not known"
     if spent := sum(it.limit is not None and it.leverage is None for it in standings):
         highest = f"No capital was left at {spent:,} of {len(closes):,} closes"
-    calls = CallLine.objects.filter(run__in=runs).values("account", "kind", "opened").distinct()
+    calls = CallLine.objects.filter(run__in=runs).exclude(kind="house").values("account", "kind", "opened").distinct()
     breaches = LimitBreach.objects.filter(first_day__lte=last, last_day__gte=first).exclude(state="restated")
     counts = {
         "Calls open in the period": calls.count(),

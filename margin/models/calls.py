@@ -105,13 +105,13 @@ class CallLine(models.Model):
 
     @property
     def call(self) -> Call | None:
-        calls = self.account_day.calls if self.account_day else []
+        calls = [*self.account_day.calls, *self.account_day.house_calls] if self.account_day else []
         return next((call for call in calls if (call.kind, call.opened) == (self.kind, self.opened)), None)
 
     @property
     def payments(self) -> list[Payment]:
         """Made at this close."""
-        made = self.account_day.payments if self.account_day else []
+        made = [*self.account_day.payments, *self.account_day.house_payments] if self.account_day else []
         return [payment for payment in made if (payment.kind, payment.opened) == (self.kind, self.opened)]
 
     @property
@@ -173,3 +173,26 @@ class SentLetter(models.Model):
 
     def __str__(self) -> str:
         return f"call letter to {self.account} for the {self.run}"
+
+
+class FollowUp(models.Model):
+    """What was agreed or done about an account's calls. It meets none of them: only a close does."""
+
+    class Kind(models.TextChoices):
+        PROMISE = "promise", "Funds promised"
+        TRADES = "trades", "Closing trades placed"
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    date = models.DateField(db_index=True)  # the latest closed day when it was recorded
+    kind = models.CharField(max_length=20, choices=Kind)
+    amount = money(null=True, blank=True)
+    by = models.DateField(null=True, blank=True)  # when the funds are to arrive
+    note = models.CharField(max_length=1000, blank=True)
+    who = models.CharField(max_length=254)
+    when = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} on {self.account}"

@@ -17,7 +17,7 @@ from margin.rules.limits import Breach
 
 
 class IntradayRun(models.Model):
-    at = models.DateTimeField(unique=True)
+    at = models.DateTimeField(db_index=True)
     date = models.DateField(db_index=True)
     close = models.ForeignKey(Run, models.PROTECT, related_name="+")  # where it started from
     who = models.CharField(max_length=254)
@@ -32,9 +32,10 @@ class IntradayRun(models.Model):
     prices = models.JSONField(default=dict)  # securities held, by source: fresh, modelled, kept or unpriced
     flag_counts = models.JSONField(default=dict)
     first_breach = models.BooleanField(default=False)  # its detail is never dropped
+    inputs = models.CharField(max_length=64, blank=True)  # a hash: the same time is revalued again if they change
 
     class Meta:
-        ordering = ["-at"]
+        ordering = ["-at", "-id"]
 
     def __str__(self) -> str:
         return f"intraday revaluation of {formats.moment(self.at)}"

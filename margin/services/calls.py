@@ -34,7 +34,11 @@ def call_lines(run: Run, result: DayResult) -> list[CallLine]:
         (row.pop("account__number"), row.pop("kind"), row.pop("opened")): row
         for row in map(dict, earlier.values("account__number", "kind", "opened", "outstanding", *CARRIED))
     }
-    now = {(number, call.kind, call.opened): call for number, day in accounts.items() for call in day.calls}
+    now = {
+        (number, call.kind, call.opened): call
+        for number, day in accounts.items()
+        for call in (*day.calls, *day.house_calls)
+    }
     if not (before or now):
         return []
     owners = {number: ids for number, *ids in run.results.values_list("account__number", "account_id", "customer_id")}
@@ -47,7 +51,7 @@ def call_lines(run: Run, result: DayResult) -> list[CallLine]:
         line = CallLine(run=run, kind=kind, opened=opened, **before.get(name, {"extended": False}))
         line.account_json = msgspec.json.encode(day).decode()
         paid = ZERO
-        for payment in day.payments if day else ():
+        for payment in (*day.payments, *day.house_payments) if day else ():
             if (payment.kind, payment.opened) == (kind, opened) and payment.means != "lapsed":
                 column = f"by_{payment.means if payment.means in MEANS else 'other'}"
                 setattr(line, column, getattr(line, column) + payment.amount)

@@ -13,9 +13,11 @@ from accounts.actors import Actor
 from accounts.errors import Refused
 from accounts.web import formats
 from margin import stored
+from margin.call_register import open_calls
 from margin.daily.house import Effect, effects, house_margins
 from margin.daily.roster import roster
 from margin.engine.series import Series
+from margin.models.calls import CallLine
 from margin.models.house import HousePreview, HouseRule
 from margin.services.alerts import Condition, sync_alerts
 from margin.services.closes import Publication
@@ -56,27 +58,28 @@ def preview_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> 
 
 
 def alert_on_house_calls(publication: Publication) -> None:
-    """One alert for the calls that began on each day: a new rule can open thousands."""
+    """One alert for the calls that opened on each day: a new rule can open thousands."""
     if not publication.latest:
         return
-    accounts, began = publication.closed.result.accounts, defaultdict[date, list[str]](list)
-    for number, account in accounts.items():
-        if account.house and account.house.since:
-            began[account.house.since].append(number)
+    run, opened = publication.run, defaultdict[date, list[CallLine]](list)
+    if any(account.house_calls for account in publication.closed.result.accounts.values()):
+        for line in open_calls(run, house=True).filter(kind="house").defer("account_json"):
+            opened[line.opened].append(line)
     conditions = []
-    for day, numbers in began.items():
-        total = formats.money(sum(accounts[number].house_call for number in numbers))
-        only = numbers[0] if len(numbers) == 1 else None
-        who = f"{only} is" if only else f"{len(numbers):,} accounts are"
+    for day, lines in opened.items():
+        total, due = formats.money(sum(line.outstanding for line in lines)), min(line.due for line in lines)
+        only = lines[0] if len(lines) == 1 else None
+        who = f"{only.account} is" if only else f"{len(lines):,} accounts are"
         conditions.append(
             Condition(
                 key=str(day),
-                title=f"{who} on house call for {total}",
-                severity="medium",
-                rule=stored.rulebook_of(publication.run.seal).cite("house_margin"),
+                title=f"{who} on house call for {total}" + ", overdue" * (due <= run.date),
+                severity="high" if due <= run.date else "medium",
+                rule=stored.rulebook_of(run.seal).cite("house_margin"),
                 detail=f"Short of the firm's own requirement since {formats.day(day)}. Not deducted from net capital.",
-                url=reverse("house_accounts"),
-                account=only,
+                url=only.key.url() if only else reverse("calls"),
+                deadline=due,
+                account=only.account.number if only else None,
             )
         )
-    sync_alerts("house_call", conditions, publication.run.date)
+    sync_alerts("house_call", conditions, run.date)

@@ -97,7 +97,8 @@ class Entry:
 
 def timeline(run: Run, **whose: Any) -> list[Entry]:
     """Every call of an `account` or a `customer` up to this close, newest first."""
-    lines = CallLine.objects.filter(run__in=lineage(run), **whose).select_related("run", "account")
+    lines = CallLine.objects.filter(run__in=lineage(run), **whose).exclude(kind="house")
+    lines = lines.select_related("run", "account")
     entries: dict[tuple[Any, ...], Entry] = {}
     for line in lines.order_by("run__date"):
         entry = entries.setdefault((line.opened, line.account.number, line.kind), Entry(line, line))
