@@ -15,6 +15,7 @@ CONDUCT = "Conduct"
 STRATEGY = "Strategy margin"
 MONEY_FUNDS = "Money-market funds"
 ALERTS = "Alerts"
+CALLS = "Calls and orders"
 
 
 def about(section: str, title: str, description: str | None = None, *, percent: bool = False, **bounds: Any) -> Any:
@@ -210,6 +211,19 @@ class FirmSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             le=500_000,
         ),
     ] = 150_000.0
+
+    house_call_days: Annotated[int, about(CALLS, "Business days to meet a house call", ge=1, le=15)] = 3
+    house_call_restriction: Annotated[
+        Literal["none", "no_increase", "risk_reducing_only", "closing_only"],
+        about(CALLS, "Restriction once a house call is overdue", "Orders are then judged by the house requirement."),
+    ] = "none"
+    order_deficit: Annotated[
+        Literal["warn", "refuse"],
+        about(CALLS, "An order that makes or deepens a deficit", "Whether regulatory or house."),
+    ] = "warn"
+    wire_instructions: Annotated[
+        str, about(CALLS, "Wire instructions", "Printed on call letters: bank, routing and account.", max_length=600)
+    ] = ""
 
     @property
     def calendar(self) -> Calendar:

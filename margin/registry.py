@@ -34,6 +34,7 @@ from margin.services import (
     limits,
     liquidation_practice,
     paperwork,
+    restrictions,
     risk_analysis,
     row_checks,
     rulebooks,
@@ -58,6 +59,7 @@ REGISTRY = (
         day_trading.lifted_marks,
         firm_events.events_in_force,
         liquidation_practice.waivers_by_day,
+        restrictions.restrictions_by_day,
     ),
     ON_PUBLISH.runs(
         calls.index_calls,  # first, since later steps read the register

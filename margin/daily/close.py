@@ -7,6 +7,7 @@ from margin.daily.conduct import apply_conduct
 from margin.daily.figures import MarginedBook, margin_book
 from margin.daily.hedging import apply_hedging
 from margin.daily.house import apply_house
+from margin.daily.house_calls import apply_house_calls
 from margin.daily.inputs import ClosedDay, DayInputs
 from margin.daily.linked import linked_accounts
 from margin.daily.results import AccountDay, DayResult
@@ -44,6 +45,7 @@ def close_day(inputs: DayInputs) -> ClosedDay:
     result = DayResult(inputs.day, standing, accounts, linked)
     result.findings = find_circumvention(accounts, book, details, inputs)
     apply_house(result, book, inputs)
+    apply_house_calls(result, inputs)
     details["stress"] = apply_risk(result, book, inputs)
     return ClosedDay(result, book.series.frame, book.positions, details)
 

@@ -3,6 +3,7 @@ from datetime import date
 import msgspec
 
 from margin.rules.calls import Extension
+from margin.rules.restrictions import Restriction
 
 
 class Decisions(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -13,3 +14,4 @@ class Decisions(msgspec.Struct, frozen=True, omit_defaults=True):
     firm_event: bool = False  # the firm has recorded an event that makes it give up accounts with index futures
     lifted: tuple[str, ...] = ()  # accounts whose pattern-day-trader mark ends with the day
     waived: tuple[tuple[str, date], ...] = ()  # practices of liquidation, by account and day found, that end today
+    restricted: tuple[tuple[str, Restriction], ...] = ()  # by hand, by account, for the next session

@@ -45,6 +45,8 @@ def account_json(account: AccountDay) -> dict[str, Any]:
         "stress_loss": account.stress.loss if account.stress else ZERO,
         "house_requirement": account.house_requirement,
         "house_call": account.house_call,
+        "house_calls": account.house_calls,
+        "owed": account.owed,
         "unhedged": account.unhedged,
     }
 

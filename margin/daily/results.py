@@ -86,6 +86,8 @@ class AccountDay(msgspec.Struct, omit_defaults=True):
     lift: Lift | None = None
     thin_hedges: list[ThinHedge] = []
     unhedged: list[Unhedged] = []
+    house_calls: list[Call] = []  # at most one; apart from `calls`, which are the rule's
+    house_payments: list[Payment] = []
 
     @property
     def house_requirement(self) -> Decimal:
@@ -93,7 +95,17 @@ class AccountDay(msgspec.Struct, omit_defaults=True):
 
     @property
     def house_call(self) -> Decimal:
+        if self.house_calls:
+            return self.house_calls[0].outstanding
         return self.house.call if self.house else ZERO
+
+    @property
+    def owed(self) -> Decimal:
+        """The one deposit that would meet every call. It counts at once toward each kind but margin and house."""
+        by_kind = {"margin": self.house_call}
+        for call in self.calls:
+            by_kind[call.kind] = by_kind.get(call.kind, ZERO) + call.outstanding
+        return max(by_kind.values())
 
     @property
     def complete(self) -> bool:

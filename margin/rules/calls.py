@@ -13,7 +13,7 @@ from accounts.calendar import Calendar
 from accounts.money import ZERO
 from margin.rules.rulebook import CallRules, MinimumEquity
 
-CallKind = Literal["margin", "minimum_equity", "day_trade", "intraday"]
+CallKind = Literal["margin", "minimum_equity", "day_trade", "intraday", "house"]
 Cause = Literal["market", "activity", "unknown"]
 Means = Literal["market", "deposit", "hedge", "liquidation", "other", "lapsed"]
 

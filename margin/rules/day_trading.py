@@ -11,7 +11,7 @@ from accounts.calendar import Calendar, written
 from accounts.money import ZERO, cents, dollars
 from margin.rules.calls import Call, Payment, pay_in_order
 from margin.rules.day_trades import DayTrade, peak_cost
-from margin.rules.restrictions import Restriction
+from margin.rules.restrictions import Restriction, consequences
 from margin.rules.rulebook import DayTradingRules, Rulebook
 
 
@@ -138,8 +138,9 @@ def day_trading_restrictions(
     rules, restrictions = rulebook.day_trading, []
     if overdue := [call for call in calls if call.overdue(day)]:
         reason = f"The day-trade call of {written(overdue[-1].opened)} was not met by {written(overdue[-1].due)}"
-        rule, until = rulebook.cite("day_trading.restricted_days"), _restricted_until(overdue[-1], rules)
-        restrictions.append(Restriction("funds_on_hand", rule, reason, rulebook.calls.opening_only, until))
+        follows, until = consequences("day_trade", rulebook), _restricted_until(overdue[-1], rules)
+        rule = rulebook.cite(follows.key)
+        restrictions += [Restriction(code, rule, reason, follows.opening_only, until) for code in follows.when_overdue]
     if state.pattern_since and equity < rules.minimum_equity:
         reason = f"A pattern day trader needs {dollars(rules.minimum_equity)} of equity"
         restrictions.append(Restriction("no_day_trading", rulebook.cite("day_trading.minimum_equity"), reason))
