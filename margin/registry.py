@@ -3,7 +3,10 @@
 from accounts.hooks import ON_TICK
 from accounts.kept_rows import KEPT_MODELS, ROW_CHECKS
 from accounts.services.firm import SETTING_CHECKS
+from margin.models.house import HouseRule
+from margin.models.limits import CreditLimit
 from margin.models.risk_analysis import RiskAnalysis
+from margin.models.rulebooks import RulebookChange
 from margin.models.runs import Run
 from margin.models.scenarios import ScenarioResult
 from margin.sealing import DECISIONS, POLICIES
@@ -46,6 +49,7 @@ from margin.services import (
 from margin.services.closes import ON_PUBLISH
 from margin.services.jobs import JOBS, JobKind
 from margin.services.orders import ORDER_CHECKS
+from margin.services.work_queue import PROPOSALS
 
 REGISTRY = (
     POLICIES.runs(
@@ -109,6 +113,7 @@ REGISTRY = (
         JobKind("rulebook_comparison", rulebooks.comparison_job),
         JobKind("stress", scenarios.stress_job),
     ),
+    PROPOSALS.runs((CreditLimit, "limit"), (HouseRule, "house_rule"), (RulebookChange, "rulebook_change")),
     KEPT_MODELS.runs(Run, RiskAnalysis, ScenarioResult),
     ROW_CHECKS.runs(row_checks.unlike_history),
     SETTING_CHECKS.runs(rulebooks.keep_starting_rulebook),

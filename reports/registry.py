@@ -5,7 +5,9 @@ from accounts.kept_rows import KEPT_MODELS
 from margin.services.closes import ON_PUBLISH
 from margin.services.intraday import ON_INTRADAY
 from margin.services.jobs import JOBS, JobKind
+from margin.services.work_queue import PROPOSALS
 from reports.models.exposure import ExposureFile, IssuedReport
+from reports.models.methodology import MethodologyVersion
 from reports.models.package import ExaminationPackage
 from reports.services import (
     exposure,
@@ -44,6 +46,7 @@ REGISTRY = (
         registers.package_parts,
         reviews.package_parts,
     ),
+    PROPOSALS.runs((MethodologyVersion, "methodology_version")),
     KEPT_MODELS.runs(ExaminationPackage, ExposureFile, IssuedReport),
     CHAIN_HEADS.runs(exposure.printed_heads, package.printed_heads),
 )

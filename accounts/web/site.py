@@ -16,12 +16,23 @@ from accounts.web.access import actor_of
 
 
 class Section(StrEnum):
-    SUPERVISION = "Supervision"
+    """The menu's eight entries, and what sits under the user's own menu."""
+
+    TODAY = "Today"
+    CALLS = "Calls"
+    ACCOUNTS = "Accounts"
     RISK = "Risk"
-    CONDUCT = "Conduct"
+    CAPITAL = "Capital"
+    SURVEILLANCE = "Surveillance"
     REPORTS = "Reports"
     DATA = "Data"
     FIRM = "Firm"
+    SUPERVISION = TODAY
+    CONDUCT = SURVEILLANCE
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Section | None":
+        return {"Supervision": cls.TODAY, "Conduct": cls.SURVEILLANCE}.get(str(value))
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class MenuItem:
     permission: Permission = Permission.VIEW
     count: Callable[[HttpRequest], int | None] | None = None  # runs on every page: keep it to one cheap query
     urgent: bool = False  # the count is of things that need action
+    tab: str = ""  # pages that name the same tab share it, as its views
 
 
 # The places where a template draws panels. A name that is not here is a mistake, which would hide a panel in silence.
@@ -41,7 +53,7 @@ SLOTS = frozenset(
         *("banner", "topbar", "user_menu", "today", "today_side", "today_top"),
         *("account", "account_actions", "account_stats", "account_stress", "account_top", "accounts_actions"),
         *("call", "call_actions", "call_side", "customer", "customer_actions", "run", "run_actions"),
-        *("data_quality", "disclosure", "documents", "notes", "security_actions", "stress", "ten_times"),
+        *("data_quality", "disclosure", "documents", "notes", "notice", "security_actions", "stress", "ten_times"),
     }
 )
 
@@ -90,7 +102,7 @@ def offered(request: HttpRequest, name: str) -> list[Any]:
 
 
 def menu(request: HttpRequest) -> dict[Section, list[dict[str, Any]]]:
-    """The sidebar. The current entry is the one whose address is the longest start of this page's."""
+    """Each section's pages. The current one is the one whose address is the longest start of this page's."""
     links = [(item, reverse(item.url_name)) for item in offered(request, "MENU")]
     above = [url for _, url in links if url == request.path or (url != "/" and request.path.startswith(url))]
     current = max(above, key=len, default=None)
@@ -99,6 +111,39 @@ def menu(request: HttpRequest) -> dict[Section, list[dict[str, Any]]]:
         count = item.count(request) if item.count else None
         sections[Section(item.section)].append({"item": item, "url": url, "count": count, "current": url == current})
     return {section: entries for section, entries in sections.items() if entries}
+
+
+@dataclass(frozen=True)
+class Place:
+    """An entry of the menu, one of its tabs, or one of a tab's views."""
+
+    label: str
+    url: str
+    count: int
+    urgent: bool
+    current: bool
+    within: tuple["Place", ...] = ()
+
+
+def navigation(request: HttpRequest) -> list[Place]:
+    """The menu as a tree, worked out once for a request."""
+    if not hasattr(request, "_navigation"):
+        tree = []
+        for section, entries in menu(request).items():
+            tabs: dict[str, list[Place]] = {}
+            for entry in entries:
+                item = entry["item"]
+                page = Place(item.label, entry["url"], entry["count"] or 0, item.urgent, entry["current"])
+                tabs.setdefault(item.tab or item.label, []).append(page)
+            tree.append(_holding(section, [_holding(label, pages) for label, pages in tabs.items()], only_urgent=True))
+        request._navigation = tree  # type: ignore[attr-defined]
+    return list(request._navigation)  # type: ignore[attr-defined]
+
+
+def _holding(label: str, places: list[Place], only_urgent: bool = False) -> Place:
+    urgent = sum(it.count for it in places if it.urgent)
+    count = urgent if urgent or only_urgent else sum(it.count for it in places)
+    return Place(label, places[0].url, count, bool(urgent), any(it.current for it in places), tuple(places))
 
 
 def permissions(request: HttpRequest) -> dict[str, Any]:

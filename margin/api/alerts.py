@@ -12,9 +12,11 @@ from accounts.actors import Permission
 from accounts.models.staff import User
 from accounts.web.api import ApiView
 from accounts.web.api_paging import Paging
-from accounts.web.api_schema import describe, shape
+from accounts.web.api_schema import Row, describe, shape
 from margin.models.alerts import SEVERITIES, Alert, AlertEvent
-from margin.services.alert_work import MOST_AT_ONCE, assign_alerts, reopen_alert, resolve_alerts
+from margin.services.alert_work import MOST_AT_ONCE, assign_alerts, reopen_alert, resolve_alerts, wait_on_alerts
+from margin.services.work_queue import awaiting_decision, queue_of
+from margin.web.api import plain
 from margin.web.api_checks import PAGING, valid, valid_query
 
 ALERTS = Alert.objects.select_related("account", "customer", "owner")
@@ -27,7 +29,7 @@ class AlertSerializer(serializers.ModelSerializer[Alert]):
 
     class Meta:
         model = Alert
-        exclude = ("rank", "closed_rank")
+        exclude = ("rank", "closed_rank", "waiting_amount")
 
 
 class AlertEventSerializer(serializers.ModelSerializer[AlertEvent]):
@@ -123,6 +125,31 @@ class Reopen(ApiView):
         return _whole(pk)
 
 
+class AlertsWaitSerializer(ChosenAlertsSerializer, AlertReasonSerializer):
+    until = serializers.DateField()
+
+
+class WaitMany(ApiView):
+    permissions = {"POST": Permission.OPERATE}
+
+    @describe("Keep alerts out of the work queue until a day.", body=AlertsWaitSerializer, answer=shape(changed=int))
+    def post(self, request: Request) -> Response:
+        data = valid(AlertsWaitSerializer, request.data)
+        return Response({"changed": wait_on_alerts(self.actor, data["alerts"], data["until"], data["reason"])})
+
+
+class WorkQueue(ApiView):
+    permissions = {"GET": Permission.VIEW}
+
+    @describe(
+        "What the caller can act on, a row for each account or matter, the gravest first.",
+        answer=shape(queue=list[Row], awaiting_decision=list[Row]),
+    )
+    def get(self, request: Request) -> Response:
+        lists = {"queue": queue_of(self.actor), "awaiting_decision": awaiting_decision(self.actor)}
+        return Response(plain({name: [it.as_json() for it in matters] for name, matters in lists.items()}))
+
+
 class AssignMany(ApiView):
     permissions = {"POST": Permission.OPERATE}
 
@@ -147,6 +174,8 @@ urlpatterns = [
     path("alerts/<int:pk>/assign/", Assign.as_view(), name="api-alert-assign"),
     path("alerts/<int:pk>/resolve/", Resolve.as_view(), name="api-alert-resolve"),
     path("alerts/<int:pk>/reopen/", Reopen.as_view(), name="api-alert-reopen"),
+    path("alerts/wait/", WaitMany.as_view(), name="api-alerts-wait"),
+    path("work-queue/", WorkQueue.as_view(), name="api-work-queue"),
     path("alerts/assign/", AssignMany.as_view(), name="api-alerts-assign"),
     path("alerts/resolve/", ResolveMany.as_view(), name="api-alerts-resolve"),
 ]

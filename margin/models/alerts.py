@@ -9,6 +9,7 @@ from accounts.models.customers import Account, Customer
 from accounts.models.staff import User
 
 SEVERITIES = ("critical", "high", "medium", "low")  # an alert's rank is its place here
+TONES = {"critical": "danger", "high": "warning", "medium": "info", "low": "neutral"}
 
 
 class AlertQuerySet(models.QuerySet["Alert"]):
@@ -17,6 +18,9 @@ class AlertQuerySet(models.QuerySet["Alert"]):
 
     def by_urgency(self) -> "AlertQuerySet":
         return self.order_by(models.F("deadline").asc(nulls_last=True), "rank", "raised_on", "pk")
+
+    def waiting(self) -> "AlertQuerySet":
+        return self.open().filter(waiting_until__gt=today())
 
 
 class Alert(models.Model):
@@ -38,6 +42,11 @@ class Alert(models.Model):
     detail = models.TextField(blank=True)
     url = models.TextField(blank=True)
     deadline = models.DateField(null=True, blank=True)
+    amount = models.DecimalField(max_digits=20, decimal_places=2, null=True, blank=True)  # the dollars at stake
+    for_manager = models.BooleanField(default=False)  # only a manager can do what it asks
+    waiting_until = models.DateField(null=True, blank=True)  # out of the work queue until this day
+    waiting_amount = models.DecimalField(max_digits=20, decimal_places=2, null=True, blank=True)  # when the wait began
+    waiting_agreed = models.BooleanField(default=False)  # a manager set the wait
     account = models.ForeignKey(Account, models.PROTECT, null=True, blank=True, related_name="alerts")
     customer = models.ForeignKey(Customer, models.PROTECT, null=True, blank=True, related_name="alerts")
 
@@ -77,6 +86,15 @@ class Alert(models.Model):
         return self.state == self.State.OPEN
 
     @property
+    def is_waiting(self) -> bool:
+        return self.is_open and self.waiting_until is not None and self.waiting_until > today()
+
+    @property
+    def needs_manager(self) -> bool:
+        """Whether only a manager may resolve it: its condition goes on, and it is critical, escalated or theirs."""
+        return self.holds and (self.rank == 0 or bool(self.escalation) or self.for_manager)
+
+    @property
     def overdue(self) -> bool:
         return self.is_open and self.deadline is not None and self.deadline < today()
 
@@ -94,6 +112,7 @@ class AlertEvent(models.Model):
         CLEARED = "cleared"
         ENDED = "ended"
         REOPENED = "reopened"
+        WAITING = "waiting"
 
     alert = models.ForeignKey(Alert, models.PROTECT, related_name="history")
     at = models.DateTimeField(default=timezone.now)

@@ -29,7 +29,9 @@ def escalate_alerts(actor: Actor, day: date) -> int:
     count = 0
     for alerts, escalation, text in due:
         if ids := list(alerts.values_list("pk", flat=True)):
-            apply_to_alerts(actor, ids, AlertEvent.What.ESCALATED, text, {"escalation": escalation}, day)
+            apply_to_alerts(
+                actor, ids, AlertEvent.What.ESCALATED, text, {"escalation": escalation, "waiting_agreed": False}, day
+            )
             count += len(ids)
     return count
 

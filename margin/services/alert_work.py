@@ -1,7 +1,7 @@
 """What people do with alerts, one at a time or many at once."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from django.db import transaction
@@ -10,15 +10,17 @@ from django.utils import timezone
 
 from accounts.actors import Actor, Permission
 from accounts.calendar import today
-from accounts.errors import Refused
+from accounts.errors import NotPermitted, Refused
 from accounts.models.staff import User
 from accounts.services import audit
+from accounts.web import formats
 from margin.models.alerts import Alert, AlertEvent
 from margin.services.alert_mail import WORKERS, mail_after_commit
 from margin.services.alerts import BATCH, reopened_fields
 
 MOST_AT_ONCE = 500
 LONGEST_REASON = 2000
+LONGEST_WAIT = 31
 What = AlertEvent.What
 
 
@@ -40,8 +42,43 @@ def assign_alerts(actor: Actor, ids: Iterable[int], owner: User | None) -> int:
 
 
 @transaction.atomic
+def wait_on_alerts(actor: Actor, ids: Iterable[int], until: date, reason: str) -> int:
+    """They stay open, and leave the work queue until that day or until they get worse."""
+    actor.require(Permission.OPERATE)
+    reason, chosen = _checked(reason), _chosen(ids, are_open=True)
+    if not today() < until <= today() + timedelta(days=LONGEST_WAIT):
+        raise Refused(f"Choose a day after today, and at most {LONGEST_WAIT} days ahead.")
+    # The wait ends on the morning of its day, which leaves a deadline's own day to act.
+    if (
+        due := Alert.objects.filter(pk__in=chosen, deadline__gt=today(), deadline__lt=until)
+        .order_by("deadline")
+        .first()
+    ):
+        raise Refused(
+            f"Alert {due.pk} cannot wait beyond its deadline, {formats.day(due.deadline)}. Nothing was changed."
+        )
+    values = {"waiting_until": until, "waiting_amount": F("amount"), "waiting_agreed": actor.can(Permission.APPROVE)}
+    apply_to_alerts(actor, chosen, What.WAITING, f"Until {formats.day(until)}: {reason}", values)
+    return len(chosen)
+
+
+@transaction.atomic
 def resolve_alerts(actor: Actor, ids: Iterable[int], reason: str) -> int:
     actor.require(Permission.OPERATE)
+    reason, chosen = _checked(reason), _chosen(ids, are_open=True)
+    if not actor.can(Permission.APPROVE):
+        for alert in Alert.objects.filter(pk__in=chosen):
+            if alert.needs_manager:
+                raise NotPermitted(
+                    f"Alert {alert.pk} ends when its condition does, or when a manager resolves it. "
+                    "You can set it to wait. Nothing was changed."
+                )
+    return settle_alerts(actor, chosen, reason)
+
+
+@transaction.atomic
+def settle_alerts(actor: Actor, ids: Iterable[int], reason: str) -> int:
+    """For a service that has just recorded what the alerts asked for, and has checked who may."""
     reason, chosen = _checked(reason), _chosen(ids, are_open=True)
     closure = {"closed_at": timezone.now(), "closed_by": actor.name, "closed_rank": F("rank"), "reason": reason}
     apply_to_alerts(actor, chosen, What.RESOLVED, reason, {"state": Alert.State.RESOLVED, **closure})
@@ -53,7 +90,13 @@ def reopen_alert(actor: Actor, alert_id: int, reason: str) -> None:
     actor.require(Permission.OPERATE)
     reason, chosen = _checked(reason), _chosen([alert_id], are_open=False)
     # It keeps its age, or resolving and reopening would put off an escalation.
-    apply_to_alerts(actor, chosen, What.REOPENED, reason, reopened_fields(today()) | {"raised_on": F("raised_on")})
+    apply_to_alerts(
+        actor,
+        chosen,
+        What.REOPENED,
+        reason,
+        reopened_fields(today()) | {name: F(name) for name in ("raised_on", "escalation")},
+    )
 
 
 def apply_to_alerts(
@@ -66,7 +109,7 @@ def apply_to_alerts(
     AlertEvent.objects.bulk_create(history, BATCH)
     subject, named = (f"alert {ids[0]}", f"Alert {ids[0]}") if len(ids) == 1 else ("alerts", f"{len(ids):,} alerts")
     audit.record(actor, f"alert.{what}", subject, f"{named} {what}: {text}", alerts=ids)
-    if what not in (What.TAKEN, What.RESOLVED):
+    if what not in (What.TAKEN, What.RESOLVED, What.WAITING):
         mail_after_commit()
 
 

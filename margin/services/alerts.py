@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
@@ -18,7 +19,9 @@ from margin.models.alerts import SEVERITIES, Alert, AlertEvent, AlertQuerySet
 from margin.services.alert_mail import mail_after_commit
 
 BATCH = 2000
+WAKING_GROWTH = Decimal("1.25")  # a waiting alert returns to the queue when its dollars have grown this much
 What = AlertEvent.What
+NOT_WAITING = {"waiting_until": None, "waiting_amount": None, "waiting_agreed": False}
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Condition:
     deadline: date | None = None
     account: str | None = None  # its number
     customer: str | None = None  # its code; by default the account's
+    amount: Decimal | None = None  # the dollars at stake, which rank it in the work queue
+    for_manager: bool = False  # only a manager can do what it asks
 
     def __post_init__(self) -> None:
         if self.severity not in SEVERITIES:
@@ -85,7 +90,7 @@ def alerts_for(kind: str, key: str) -> AlertQuerySet:
 
 def reopened_fields(day: date) -> dict[str, Any]:
     closure = {"closed_at": None, "closed_by": "", "closed_rank": None, "reason": ""}
-    return {"state": Alert.State.OPEN, "raised_on": day, "escalation": "", **closure}
+    return {"state": Alert.State.OPEN, "raised_on": day, "escalation": "", **closure, **NOT_WAITING}
 
 
 @dataclass
@@ -122,9 +127,14 @@ class _Changes:
         if not alert.holds or (alert.closed_rank is not None and rank < alert.closed_rank):
             why = moved if alert.holds else f"The condition returned. {values['title']}"
             self.events.append((alert, What.REOPENED, why))
-            self._set(alert, holds=True, **reopened_fields(day))
+            # One that was resolved while its condition went on is as old as that condition.
+            kept = {"raised_on": alert.raised_on, "escalation": alert.escalation} if alert.holds else {}
+            self._set(alert, holds=True, **reopened_fields(day) | kept)
         elif rank != alert.rank:
             self.events.append((alert, What.WORSENED if rank < alert.rank else What.CHANGED, moved))
+        grown = alert.waiting_amount and (values["amount"] or 0) >= alert.waiting_amount * WAKING_GROWTH
+        if rank < alert.rank or grown:
+            self._set(alert, **NOT_WAITING)
         if deadline != alert.deadline:
             was, now = (formats.day(it) if it else "none" for it in (alert.deadline, deadline))
             self.events.append((alert, What.CHANGED, f"The deadline went from {was} to {now}."))
@@ -171,7 +181,8 @@ def _described(conditions: list[Condition]) -> Iterator[tuple[Condition, dict[st
     for it in conditions:
         account, holder = accounts.get(it.account, (None, None))
         values = {
-            name: getattr(it, name) for name in ("title", "severity", "rank", "rule", "detail", "url", "deadline")
+            name: getattr(it, name)
+            for name in ("title", "severity", "rank", "rule", "detail", "url", "deadline", "amount", "for_manager")
         }
         yield it, values | {"account_id": account, "customer_id": customers.get(it.customer, holder)}
 

@@ -128,4 +128,5 @@ def _condition(line: CallLine, run: Run, rules: Rulebook) -> Condition:
         deadline=line.due,
         account=line.account.number,
         customer=line.customer.code,
+        amount=line.outstanding,
     )

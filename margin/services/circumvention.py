@@ -21,7 +21,7 @@ from margin.models.alerts import Alert
 from margin.models.circumvention import CircumventionFinding, CircumventionReview
 from margin.models.runs import Run
 from margin.rules.circumvention import Finding
-from margin.services.alert_work import LONGEST_REASON, resolve_alerts
+from margin.services.alert_work import LONGEST_REASON, settle_alerts
 from margin.services.alerts import BATCH, Condition, clear_alert, sync_alerts
 from margin.services.closes import Publication
 
@@ -62,7 +62,7 @@ def review_finding(actor: Actor, finding: CircumventionFinding, verdict: str, re
     summary = f"{finding} on {written(finding.day)}: {verdict}"
     audit.record(actor, f"circumvention.{verdict}", finding.subject, summary, reason=reason, finding=finding.sentence)
     if finding.alert and finding.alert.is_open and not open_findings().filter(alert=finding.alert).exists():
-        resolve_alerts(actor, [finding.alert.pk], f"{review}: {reason}"[:LONGEST_REASON])
+        settle_alerts(actor, [finding.alert.pk], f"{review}: {reason}"[:LONGEST_REASON])
     return review
 
 

@@ -143,4 +143,6 @@ def _condition(breach: LimitBreach, cited: str) -> Condition:
         url=breach.get_absolute_url(),
         deadline=response.due if response else None,
         customer=breach.holder,
+        amount=breach.used - breach.limit,
+        for_manager=response is None,
     )

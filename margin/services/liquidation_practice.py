@@ -24,7 +24,7 @@ from margin.models.liquidation_practice import PracticeSignature
 from margin.models.runs import Run
 from margin.rules.liquidations import LiquidationRecord, months_before
 from margin.rules.rulebook import Rulebook
-from margin.services.alert_work import resolve_alerts
+from margin.services.alert_work import settle_alerts
 from margin.services.alerts import Condition, alerts_for, sync_alerts
 from margin.services.closes import Publication, apply_decision
 
@@ -194,7 +194,7 @@ def _sign(
 def _resolve_alert(actor: Actor, signature: PracticeSignature, outcome: str) -> None:
     alerts = alerts_for(PRACTICE_ALERT, f"{signature.account.number} {signature.finding}")
     if ids := list(alerts.filter(state=Alert.State.OPEN).values_list("pk", flat=True)):
-        resolve_alerts(actor, ids, f"{outcome}: {signature.reason}")
+        settle_alerts(actor, ids, f"{outcome}: {signature.reason}")
 
 
 def _conditions(cases: Sequence[Case], standing: str, rules: Rulebook) -> Iterator[Condition]:

@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import path, reverse
 
+from accounts import books
 from accounts.actors import Actor, Permission
 from accounts.calendar import today
 from accounts.errors import Refused
@@ -21,15 +22,17 @@ from accounts.wording import counted
 from margin import stored
 from margin.models.alerts import SEVERITIES, Alert, AlertQuerySet
 from margin.models.runs import Run
+from margin.services import work_queue
 from margin.services.alert_mail import mail_problem
-from margin.services.alert_work import assign_alerts, reopen_alert, resolve_alerts
-from margin.web.alerts import TONES, AlertTable, BulkForm, OwnerForm, ReasonForm
+from margin.services.alert_work import MOST_AT_ONCE, assign_alerts, reopen_alert, resolve_alerts, wait_on_alerts
+from margin.web.alerts import TONES, AlertTable, BulkForm, OwnerForm, ReasonForm, WaitForm
 
 SHOWN = 8
 EMPTY = {
     "open": "No alert is open. Each close raises what needs attention.",
     "mine": "You own no open alert.",
     "unowned": "Every open alert has an owner.",
+    "waiting": "No alert is set to wait.",
     "overdue": "No open alert is past its deadline.",
     "escalated": "No open alert has been escalated.",
     "closed": "No alert has been resolved or has cleared yet.",
@@ -42,6 +45,7 @@ def _views(request: HttpRequest) -> dict[str, Q]:
         "open": is_open,
         "mine": is_open & Q(owner=actor_of(request).user_id),
         "unowned": is_open & Q(owner=None),
+        "waiting": is_open & Q(waiting_until__gt=today()),
         "overdue": is_open & Q(deadline__lt=today()),
         "escalated": is_open & ~Q(escalation=""),
         "closed": ~is_open,
@@ -59,6 +63,7 @@ def queue(request: HttpRequest) -> HttpResponse:
     closed = show == "closed"
     workable = not closed and actor_of(request).can(Permission.OPERATE)
     unused = ["deadline", "escalation", "owner"] if closed else ["state", "closed_at", "closed_by", "reason"]
+    unused += [] if show == "waiting" else ["waiting_until"]
     kinds = Alert.objects.order_by("kind").values_list("kind", flat=True).distinct()
     listing = table(
         request,
@@ -129,6 +134,27 @@ def resolve(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 @requires(Permission.OPERATE)
+def wait(request: HttpRequest) -> HttpResponse:
+    asked = [int(pk) for pk in request.GET.getlist("alerts")[:MOST_AT_ONCE] if pk.isdecimal() and len(pk) < 19]
+    alerts = list(Alert.objects.open().filter(pk__in=asked).by_urgency())
+    if not alerts:
+        raise Refused("None of these alerts is open.")
+    return form_page(
+        request,
+        WaitForm,
+        lambda actor, data: wait_on_alerts(actor, [it.pk for it in alerts], **data),
+        title="Set to wait",
+        intro="For what is in someone else's hands, such as promised funds. It stays open, and out of your queue.",
+        button="Wait",
+        initial={"until": books.firm_settings().calendar.shift(today(), 1)},
+        facts=[(f"Alert {it.pk}", it.title) for it in alerts],
+        done=lambda count: f"{counted(count, 'alert')} set to wait.",
+        to="today",
+        cancel=reverse("today"),
+    )
+
+
+@requires(Permission.OPERATE)
 def reopen(request: HttpRequest, pk: int) -> HttpResponse:
     intro = "Say why it needs more work. It goes back into the queue with its history."
     return _with_reason(request, pk, "Reopen", intro, lambda actor, data: reopen_alert(actor, pk, data["reason"]))
@@ -166,7 +192,18 @@ def _card(alerts: AlertQuerySet, title: str, query: str = "") -> dict[str, Any]:
 
 def _on_today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:
     # The queue is as it stands now, so it has no place on an earlier day's page.
-    return _card(Alert.objects.all(), "Work queue") if run == stored.latest_run() else None
+    if run != stored.latest_run():
+        return None
+    actor = actor_of(request)
+    matters, decisions = work_queue.queue_of(actor), work_queue.awaiting_decision(actor)
+    everything = request.GET.get("queue") == "all"
+    shown = MOST_AT_ONCE if everything else SHOWN
+    counts = Alert.objects.open().aggregate(open=Count("pk"), waiting=Count("pk", filter=Q(waiting_until__gt=today())))
+    lists = [("Awaiting my decision", decisions)] * bool(decisions) + [("Work queue", matters)]
+    cards = [
+        {"title": title, "rows": rows[:shown], "count": len(rows), "more": len(rows[shown:])} for title, rows in lists
+    ]
+    return {"cards": cards, "counts": counts}
 
 
 def _on_account(request: HttpRequest, account: Account, **_: Any) -> dict[str, Any] | None:
@@ -186,17 +223,23 @@ def find(request: HttpRequest, text: str) -> list[Hit]:
 
 urlpatterns = [
     path("alerts/", queue, name="alerts"),
+    path("alerts/wait/", wait, name="alerts_wait"),
     path("alerts/<int:pk>/", alert_page, name="alert"),
     path("alerts/<int:pk>/resolve/", resolve, name="alert_resolve"),
     path("alerts/<int:pk>/reopen/", reopen, name="alert_reopen"),
 ]
 MENU = [
     MenuItem(
-        Section.SUPERVISION, "Alerts", "alerts", 5, count=lambda request: Alert.objects.open().count(), urgent=True
+        Section.TODAY,
+        "Alerts",
+        "alerts",
+        10,
+        count=lambda request: work_queue.queue_length(actor_of(request)),
+        urgent=True,
     )
 ]
 PANELS = [
-    Panel("today", "margin/alert_card.html", _on_today, 0),
+    Panel("today", "margin/work_queue.html", _on_today, -20),
     Panel("account", "margin/alert_card.html", _on_account, 5),
     Panel("customer", "margin/alert_card.html", _on_customer, 5),
 ]

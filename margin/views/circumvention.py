@@ -134,4 +134,6 @@ urlpatterns = [
     path("circumvention/", findings, name="circumvention"),
     path("circumvention/<int:pk>/", finding, name="circumvention_finding"),
 ]
-MENU = [MenuItem(Section.CONDUCT, TITLE, "circumvention", 30, count=lambda request: open_findings().count())]
+MENU = [
+    MenuItem(Section.SURVEILLANCE, "Circumvention", "circumvention", 20, count=lambda request: open_findings().count())
+]

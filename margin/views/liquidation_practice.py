@@ -244,6 +244,6 @@ urlpatterns = [
     path("accounts/<int:pk>/liquidations/<str:finding>/waive/", waive, name="practice_waive"),
     path("customers/<int:pk>/liquidations/", customer_liquidations, name="customer_liquidations"),
 ]
-MENU = [MenuItem(Section.CONDUCT, "Liquidations", "liquidations", 30)]
+MENU = [MenuItem(Section.SURVEILLANCE, "Liquidations", "liquidations", 30)]
 ACCOUNT_TABS = [AccountTab("Liquidations", "account_liquidations", 70)]
 PANELS = [Panel("customer", "margin/liquidation_practice_panel.html", _customer_panel, 60)]

@@ -7,10 +7,8 @@ from django.utils.html import format_html
 
 from accounts.web import columns, formats, markup
 from accounts.web.tables import Table
-from margin.models.alerts import Alert
+from margin.models.alerts import TONES, Alert
 from margin.services.alert_work import LONGEST_REASON, possible_owners
-
-TONES = {"critical": "danger", "high": "warning", "medium": "info", "low": "neutral"}
 
 
 class Tick(columns.Column):
@@ -25,12 +23,14 @@ class AlertTable(Table):
     deadline = columns.Day(order_by=("deadline", "rank"))
     severity = columns.Badge(tones=TONES, order_by="rank")
     title = columns.Text("Alert", wrap=True, link=Alert.get_absolute_url)
+    amount = columns.Money("At stake", places=0)
     kind = columns.Badge(visible=False)
     account = columns.Text(accessor="account__number", verbose_name="Account", visible=False)
     customer = columns.Text(accessor="customer__code", verbose_name="Customer", visible=False)
     rule = columns.Text(visible=False)
     detail = columns.Text(visible=False)
     owner = columns.Text(order_by="owner__username")
+    waiting_until = columns.Day("Waiting until")
     raised_on = columns.Day("Raised")
     escalation = columns.Badge(
         "Escalated", tones=dict.fromkeys(Alert.Escalation.values, "warning"), labels=dict(Alert.Escalation.choices)
@@ -47,6 +47,13 @@ class AlertTable(Table):
 
 class ReasonForm(forms.Form):
     reason = forms.CharField(widget=forms.Textarea, max_length=LONGEST_REASON)
+
+
+class WaitForm(forms.Form):
+    until = forms.DateField(
+        label="Waiting until", help_text="It returns to the queue that morning, or sooner if it gets worse."
+    )
+    reason = forms.CharField(label="Waiting for", widget=forms.Textarea, max_length=LONGEST_REASON)
 
 
 class OwnerForm(forms.Form):

@@ -116,7 +116,9 @@ def alert_on_unread() -> None:
         title = f"The exposure report for {report.period} awaits acknowledgement"
         rule, detail = stored.rulebook_of(report.run.seal).cite("monitoring"), "A manager reads it and acknowledges it."
         conditions.append(
-            Condition(f"report {report.pk}", title, "medium", rule, detail, report.get_absolute_url(), due)
+            Condition(
+                f"report {report.pk}", title, "medium", rule, detail, report.get_absolute_url(), due, for_manager=True
+            )
         )
     sync_alerts("exposure_report", conditions, timezone.localdate())
 

@@ -30,10 +30,10 @@ def test_the_queue_runs_by_deadline_then_severity_and_exports(alerts, client_for
     assert "Finding undated" in client.get("/alerts/?alerts-export=csv").text
 
 
-def test_alerts_are_taken_resolved_and_reopened(alerts, client_for, analyst):
-    client, ids = client_for(analyst), [alert.pk for alert in alerts[:2]]
+def test_alerts_are_taken_resolved_and_reopened(alerts, client_for, manager):
+    client, ids = client_for(manager), [alert.pk for alert in alerts[:2]]
     client.post("/alerts/", {"action": "take", "alerts": ids})
-    assert keys(client, "show=mine") == keys(client, f"alerts-owner={analyst.pk}") == ["2", "1"]
+    assert keys(client, "show=mine") == keys(client, f"alerts-owner={manager.pk}") == ["2", "1"]
     assert "Give a reason" in client.post("/alerts/", {"action": "resolve", "alerts": ids}, follow=True).text
     client.post("/alerts/", {"action": "resolve", "alerts": ids, "reason": "Checked"})
     page = client.post(f"/alerts/{ids[0]}/reopen/", {"reason": "Not so"}, follow=True).text
@@ -65,7 +65,7 @@ def test_the_api_lists_assigns_and_resolves(alerts, client_for, analyst):
 
 
 def test_the_api_works_on_several_alerts_or_none(alerts, client_for, analyst):
-    client, ids, json = client_for(analyst), [alert.pk for alert in alerts[:2]], "application/json"
+    client, ids, json = client_for(analyst), [alert.pk for alert in alerts[1:3]], "application/json"
     assert client.post("/api/v1/alerts/assign/", {"alerts": ids, "owner": "analyst"}, json).json() == {"changed": 2}
     assert client.post("/api/v1/alerts/resolve/", {"alerts": [*ids, 10**30], "reason": "Done"}, json).status_code == 400
     assert client.post("/api/v1/alerts/resolve/", {"alerts": ids, "reason": "Done"}, json).json() == {"changed": 2}
