@@ -12,6 +12,16 @@ from django.utils.html import format_html, format_html_join
 from accounts.web import formats, forms, markup, site
 
 register = template.Library()
+_SECTION_ICONS = {
+    "Today": "inbox",
+    "Calls": "clock",
+    "Accounts": "users",
+    "Risk": "activity",
+    "Capital": "scale",
+    "Surveillance": "eye",
+    "Reports": "file-text",
+    "Data": "database",
+}
 Values = dict[str, Any]
 
 for _name in ("money", "compact_money", "number", "percent", "times", "day", "moment", "words"):
@@ -153,13 +163,19 @@ def panels(context: template.RequestContext, slot: str, **values: Any) -> str:
 
 @register.inclusion_tag("components/menu.html", takes_context=True)
 def menu(context: template.RequestContext) -> Values:
-    sections = [
-        {
-            "name": name,
-            "entries": entries,
-            "current": any(entry["current"] for entry in entries),
-            "urgent": sum(entry["count"] or 0 for entry in entries if entry["item"].urgent),
-        }
-        for name, entries in site.menu(context.request).items()
-    ]
-    return {"sections": sections}
+    sections = [it for it in site.navigation(context.request) if it.label != site.Section.FIRM]
+    return {"sections": [(it, _SECTION_ICONS[it.label]) for it in sections]}
+
+
+@register.inclusion_tag("components/section_tabs.html", takes_context=True)
+def section_tabs(context: template.RequestContext) -> Values:
+    """The tabs of the menu entry that this page belongs to, and the views of its tab. They keep the day on show."""
+    tabs = next((it.within for it in site.navigation(context.request) if it.current), ())
+    views = next((it.within for it in tabs if it.current), ())
+    run = getattr(context.request, "run", None)
+    return {"tabs": tabs, "views": views, "query": run.query if run and "date" in context.request.GET else ""}
+
+
+@register.simple_tag(takes_context=True)
+def firm_links(context: template.RequestContext) -> Sequence[site.Place]:
+    return next((it.within for it in site.navigation(context.request) if it.label == site.Section.FIRM), ())

@@ -22,4 +22,4 @@ def reference(request: HttpRequest) -> HttpResponseBase:
 
 
 urlpatterns = [path("api-reference/", reference, name="api_reference")]
-MENU = [MenuItem(Section.DATA, "API reference", "api_reference", 95)]
+MENU = [MenuItem(Section.FIRM, "API reference", "api_reference", 40)]

@@ -107,4 +107,4 @@ urlpatterns = [
     path("audit/check/", check, name="audit_check"),
     path("audit/<int:pk>/", entry, name="audit_entry"),
 ]
-MENU = [MenuItem(Section.FIRM, "Audit trail", "audit", 90)]
+MENU = [MenuItem(Section.REPORTS, "Audit trail", "audit", 70)]

@@ -72,4 +72,4 @@ def _history(in_force: NetCapital | None) -> Iterator[dict[str, Any]]:
 
 
 urlpatterns = [path("capital/", capital, name="capital")]
-MENU = [MenuItem(Section.FIRM, "Net capital", "capital", 10)]
+MENU = [MenuItem(Section.CAPITAL, "Net capital", "capital", 20)]

@@ -27,4 +27,4 @@ def firm(request: HttpRequest) -> HttpResponse:
 
 
 urlpatterns = [path("firm/", firm, name="firm")]
-MENU = [MenuItem(Section.FIRM, "Firm profile", "firm", 20)]
+MENU = [MenuItem(Section.FIRM, "Profile", "firm", 10, tab="Firm")]

@@ -213,6 +213,6 @@ urlpatterns = [
     path("imports/<int:pk>/row/", imported_row, name="imported-row"),
 ]
 MENU = [
-    MenuItem(Section.DATA, "Upload", "upload", 10, Permission.OPERATE),
-    MenuItem(Section.DATA, "Imports", "imports", 30),
+    MenuItem(Section.DATA, "Upload", "upload", 12, Permission.OPERATE, tab="Feeds"),
+    MenuItem(Section.DATA, "Imports", "imports", 10, tab="Feeds"),
 ]

@@ -146,4 +146,4 @@ urlpatterns = [
     path("mappings/<int:pk>/remove/", remove, name="mapping-remove"),
     path("upload/<int:pk>/map/<int:index>/", new, name="mapping-new"),
 ]
-MENU = [MenuItem(Section.DATA, "Mappings", "mappings", 35)]
+MENU = [MenuItem(Section.DATA, "Mappings", "mappings", 14, tab="Feeds")]

@@ -208,4 +208,4 @@ urlpatterns = [
     path("people/<int:pk>/deactivate/", set_active, {"active": False}, name="person_deactivate"),
     path("people/<int:pk>/reactivate/", set_active, {"active": True}, name="person_reactivate"),
 ]
-MENU = [MenuItem(Section.FIRM, "People", "people", 80, Permission.ADMINISTER)]
+MENU = [MenuItem(Section.FIRM, "People", "people", 20, Permission.ADMINISTER, tab="People")]

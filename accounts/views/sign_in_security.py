@@ -54,4 +54,4 @@ def policy(request: HttpRequest) -> HttpResponse:
 
 
 urlpatterns = [path("people/security/", policy, name="sign_in_security")]
-MENU = [MenuItem(Section.FIRM, "Sign-in security", "sign_in_security", 81, Permission.ADMINISTER)]
+MENU = [MenuItem(Section.FIRM, "Sign-in security", "sign_in_security", 22, Permission.ADMINISTER, tab="People")]

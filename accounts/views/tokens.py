@@ -112,5 +112,5 @@ urlpatterns = [
     path("tokens/add/", add, name="token_add"),
     path("tokens/<int:pk>/", one, name="token"),
 ]
-MENU = [MenuItem(Section.FIRM, "API tokens", "all_tokens", 82, Permission.ADMINISTER)]
+MENU = [MenuItem(Section.FIRM, "Everyone's API tokens", "all_tokens", 24, Permission.ADMINISTER, tab="People")]
 PANELS = [Panel("user_menu", "accounts/tokens_menu.html", lambda request, **_: {})]

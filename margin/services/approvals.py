@@ -14,6 +14,7 @@ from accounts.locks import lock_books
 from accounts.models.approvals import Approval
 from accounts.services import audit
 from accounts.services.documents import Upload, attach_document
+from accounts.wording import counted
 from margin import stored
 from margin.models.runs import Run
 from margin.services.alerts import Condition, sync_alerts
@@ -69,17 +70,20 @@ def _sync(run: Run | None) -> None:
     if run is None:
         return
     recorded, rules = approvals_on(today()), stored.rulebook_of(run.seal)
+    lacking = [kind for kind in NEEDED_TO_BEGIN if kind not in recorded]
     conditions = [
         Condition(
             key=kind.value,
-            title=f"{kind.label} is not on record",
+            title=f"{kind.label} is not on record"
+            + (f", with {counted(len(lacking) - 1, 'other')}" if lacking[1:] else ""),
             severity="high",
             rule=rules.cite(CITATIONS[kind]),
-            detail="The firm needs this before it offers portfolio margin. Record it, with its date and reference.",
+            detail=f"Before it offers portfolio margin, the firm needs: {'; '.join(str(it.label) for it in lacking)}. "
+            "Record each, with its date and reference.",
             url=reverse("approvals"),
+            for_manager=True,
         )
-        for kind in NEEDED_TO_BEGIN
-        if kind not in recorded
+        for kind in lacking[:1]  # one page records them all
     ]
     sync_alerts("firm_approval", conditions, run.date)
 

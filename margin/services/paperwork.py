@@ -92,7 +92,8 @@ def alert_on_paperwork(publication: Publication) -> None:
 
 def _conditions(run: Run, flag: str, numbers: list[str]) -> Iterator[Condition]:
     rule, finding = cite_flag(flag, stored.rulebook_of(run.seal)), FINDINGS[flag]
-    if len(numbers) > MOST_ALERTS:
+    # Missing paperwork is one job however many accounts lack it, as they all do on a firm's first day.
+    if len(numbers) > (MOST_ALERTS if flag in ABOUT_POSITIONS else 1):
         url = f"{reverse('accounts')}?accounts-flag={flag}"
         yield Condition(flag, f"{len(numbers):,} accounts have {finding}", "high", rule, _accounts_named(numbers), url)
         return

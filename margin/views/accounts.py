@@ -124,5 +124,5 @@ urlpatterns = [
     path("accounts/<int:pk>/", account, name="account"),
     path("accounts/<int:pk>/confirm/", confirm, name="account_confirm"),
 ]
-MENU = [MenuItem(Section.SUPERVISION, "Accounts", "accounts", 70)]
+MENU = [MenuItem(Section.ACCOUNTS, "Accounts", "accounts", 10)]
 SEARCHES = [Search("Accounts", find, 20)]

@@ -88,4 +88,4 @@ urlpatterns = [
     path("approvals/record/", approval_record, name="approval_record"),
     path("approvals/<int:pk>/withdraw/", approval_withdraw, name="approval_withdraw"),
 ]
-MENU = [MenuItem(Section.FIRM, "Approvals", "approvals", 30)]
+MENU = [MenuItem(Section.FIRM, "Regulators' approvals", "approvals", 12, tab="Firm")]

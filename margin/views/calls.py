@@ -206,7 +206,7 @@ urlpatterns = [
     path("calls/<int:pk>/<str:kind>/<str:opened>/extend/", extend, name="call_extend"),
     path("accounts/<int:pk>/calls/", account_calls, name="account_calls"),
 ]
-MENU = [MenuItem(Section.SUPERVISION, "Margin calls", "calls", 30, count=_open_count, urgent=True)]
+MENU = [MenuItem(Section.CALLS, "Calls", "calls", 10, count=_open_count, urgent=True)]
 ACCOUNT_TABS = [AccountTab("Calls", "account_calls", 10)]
 PANELS = [
     Panel("account_top", "margin/account_calls_top.html", _account_top, 10),

@@ -208,5 +208,5 @@ urlpatterns = [
     path("concentration/accounts/", concentration, {"by": "account"}, name="concentration_accounts"),
     path("concentration/holders/", holders, name="concentration_holders"),
 ]
-MENU = [MenuItem(Section.RISK, "Concentration", "concentration", 24)]
+MENU = [MenuItem(Section.RISK, "Concentration", "concentration", 40)]
 PANELS = [Panel("account_stress", "margin/account_concentration.html", _panel, 30)]

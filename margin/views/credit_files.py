@@ -215,5 +215,5 @@ urlpatterns = [
     path("customers/<int:pk>/credit-file/statement/", credit_statement_record, name="credit_statement_record"),
     path("customers/<int:pk>/credit-file/review/", credit_review_record, name="credit_review_record"),
 ]
-MENU = [MenuItem(Section.RISK, "Credit files", "credit_files", 70)]
+MENU = [MenuItem(Section.ACCOUNTS, "Credit files", "credit_files", 50)]
 PANELS = [Panel("customer", "margin/credit_file_panel.html", lambda request, customer, **_: _standing(customer), 40)]

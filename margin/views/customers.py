@@ -84,5 +84,5 @@ def find(request: HttpRequest, text: str) -> list[Hit]:
 
 
 urlpatterns = [path("customers/", customers, name="customers"), path("customers/<int:pk>/", customer, name="customer")]
-MENU = [MenuItem(Section.SUPERVISION, "Customers", "customers", 60)]
+MENU = [MenuItem(Section.ACCOUNTS, "Customers", "customers", 20)]
 SEARCHES = [Search("Customers", find, 10)]

@@ -167,5 +167,5 @@ urlpatterns = [
     path("accounts/<int:pk>/trading/", account_trading, name="account_trading"),
     path("accounts/<int:pk>/trading/lift/", lift, name="day_trading_lift"),
 ]
-MENU = [MenuItem(Section.CONDUCT, "Day trading", "day_trading", 10)]
+MENU = [MenuItem(Section.SURVEILLANCE, "Day trading", "day_trading", 10)]
 ACCOUNT_TABS = [AccountTab("Trading day", "account_trading", 15)]

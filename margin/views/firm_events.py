@@ -117,5 +117,5 @@ urlpatterns = [
     path("firm-events/record/", firm_event_record, name="firm_event_record"),
     path("firm-events/<int:pk>/end/", firm_event_end, name="firm_event_end"),
 ]
-MENU = [MenuItem(Section.FIRM, TITLE, "firm_events", 40)]
+MENU = [MenuItem(Section.FIRM, "Firm events", "firm_events", 14, tab="Firm")]
 PANELS = [Panel("account_top", "margin/firm_event_notice.html", _notice, 5)]

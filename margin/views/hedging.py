@@ -87,5 +87,5 @@ def _panel(
 
 
 urlpatterns = [path("hedging/", hedging, name="hedging")]
-MENU = [MenuItem(Section.CONDUCT, "Unhedged positions", "hedging", 40)]
+MENU = [MenuItem(Section.SURVEILLANCE, "Unhedged positions", "hedging", 40)]
 PANELS = [Panel("account", "margin/hedging_account.html", _panel, 20)]

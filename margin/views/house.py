@@ -243,7 +243,7 @@ urlpatterns = [
     path("house-margin/rules/<int:pk>/end/", house_rule_end, name="house_rule_end"),
     path("house-margin/rules/<int:pk>/preview/", house_rule_preview, name="house_rule_preview"),
 ]
-MENU = [MenuItem(Section.RISK, "House margin", "house_accounts", 50, count=_waiting)]
+MENU = [MenuItem(Section.RISK, "House margin", "house_accounts", 60, count=_waiting)]
 PANELS = [
     Panel("account_stats", "margin/account_house_stat.html", _account, 60),
     Panel("account", "margin/account_house.html", _account, 30),

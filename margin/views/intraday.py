@@ -222,7 +222,7 @@ urlpatterns = [
     path("intraday/revalue/", revalue_now, name="intraday_revalue"),
     path("today/stamp/", today_stamp, name="today_stamp"),
 ]
-MENU = [MenuItem(Section.SUPERVISION, "Intraday", "intraday", 5)]
+MENU = [MenuItem(Section.RISK, "Intraday", "intraday", 10)]
 PANELS = [
     Panel("today", "margin/intraday_today.html", _today, -10),
     Panel("today_top", "margin/today_refresh.html", _refresh, 99),

@@ -55,4 +55,4 @@ urlpatterns = [
     path("jobs/<int:pk>/", job, name="job"),
     path("jobs/<int:pk>/retry/", job_retry, name="job_retry"),
 ]
-MENU = [MenuItem(Section.DATA, "Jobs", "jobs", 42)]
+MENU = [MenuItem(Section.DATA, "Jobs", "jobs", 26, tab="Closes")]

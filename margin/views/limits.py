@@ -10,6 +10,7 @@ from django.shortcuts import get_object_or_404, render
 from django.urls import path, reverse
 
 from accounts.actors import Permission
+from accounts.models.credit_files import CreditReview, FinancialStatement
 from accounts.models.customers import Customer
 from accounts.web import formats
 from accounts.web.access import requires
@@ -140,13 +141,18 @@ def limit(request: HttpRequest, pk: int) -> HttpResponse:
             request, found, approve=service.approve_limit, reject=service.reject_limit, withdraw=service.withdraw_limit
         )
     others = CreditLimit.objects.filter(holder=found.holder)
+    customer = Customer.objects.filter(code=found.holder).first()
+    usage = stored.result_of(run).usage.get(found.holder) if run else None
     context = {
         "limit": found,
+        "usage": usage,
+        "review": customer and CreditReview.objects.filter(customer=customer).first(),
+        "statement": customer and FinancialStatement.objects.filter(customer=customer).first(),
         "heading": limit_name(found.holder, found.measure),
         "crumbs": [(TITLE, reverse("limits"))],
-        "customer": Customer.objects.filter(code=found.holder).first(),
+        "customer": customer,
         "run": run,
-        "used": getattr(stored.result_of(run).usage.get(found.holder), found.measure, None) if run else None,
+        "used": getattr(usage, found.measure, None),
         "current": service.limits_on(service.current_day(), [found.holder]).get((found.holder, found.measure)),
         "history": table(request, LimitTable, others, "history", title="History", exclude=["holder"], compact=True),
     }
@@ -196,7 +202,7 @@ urlpatterns = [
     path("limits/propose/", propose, name="limit_propose"),
     path("limits/<int:pk>/", limit, name="limit"),
 ]
-MENU = [MenuItem(Section.RISK, TITLE, "limits", 10, count=_breached, urgent=True)]
+MENU = [MenuItem(Section.RISK, "Credit limits", "limits", 50, count=_breached, urgent=True)]
 PANELS = [
     Panel("customer", "margin/customer_limits.html", _on_customer, 21),
     Panel("customer_actions", "margin/limit_button.html", _button, 20, Permission.OPERATE),

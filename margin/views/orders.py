@@ -74,5 +74,5 @@ def account_button(request: HttpRequest, account: Any, run: Run | None, state: A
 
 
 urlpatterns = [path("order-check/", order_check, name="order_check")]
-MENU = [MenuItem(Section.SUPERVISION, "Order check", "order_check", 80)]
+MENU = [MenuItem(Section.ACCOUNTS, "Order check", "order_check", 60)]
 PANELS = [Panel("account_actions", "margin/order_button.html", account_button)]

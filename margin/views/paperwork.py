@@ -181,7 +181,7 @@ urlpatterns = [
     path("accounts/<int:pk>/paperwork/edit/", account_edit, name="account_edit"),
     path("accounts/<int:pk>/close/", account_close, name="account_close"),
 ]
-MENU = [MenuItem(Section.SUPERVISION, "Paperwork", "paperwork", 75)]
+MENU = [MenuItem(Section.ACCOUNTS, "Paperwork", "paperwork", 40)]
 ACCOUNT_TABS = [AccountTab("Paperwork", "account_paperwork", 80)]
 PANELS = [
     Panel("accounts_actions", "margin/open_button.html", lambda request, **_: {}, permission=Permission.OPERATE),

@@ -131,4 +131,4 @@ urlpatterns = [
     path("reconciliations/<int:pk>/", reconciliation, name="reconciliation"),
     path("reconciliations/<int:pk>/file/", original, name="reconciliation_file"),
 ]
-MENU = [MenuItem(Section.DATA, "Reconciliation", "reconciliations", 47)]
+MENU = [MenuItem(Section.DATA, "Reconciliation", "reconciliations", 60)]

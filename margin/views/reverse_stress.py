@@ -164,5 +164,5 @@ urlpatterns = [
     path("reverse-stress/", reverse_stress, name="reverse_stress"),
     path("reverse-stress/compute/", compute, name="risk_analysis_compute"),
 ]
-MENU = [MenuItem(Section.RISK, "Reverse stress", "reverse_stress", 22)]
+MENU = [MenuItem(Section.RISK, "Reverse stress", "reverse_stress", 22, tab="Stress")]
 PANELS = [Panel("account_stress", "margin/account_no_return.html", _panel, 20)]

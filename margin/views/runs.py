@@ -1,5 +1,6 @@
 """Closing a day, and the history of runs with what each was sealed on."""
 
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -9,17 +10,22 @@ from django.shortcuts import get_object_or_404, render
 from django.urls import path, reverse
 
 from accounts import books
-from accounts.actors import Permission
+from accounts.actors import Actor, Permission
+from accounts.forms.capital import DollarField
 from accounts.models.books import Book
+from accounts.services.capital import set_net_capital
+from accounts.services.firm import change_settings
 from accounts.web import columns
-from accounts.web.access import requires
+from accounts.web.access import actor_of, requires
 from accounts.web.actions import form_page
 from accounts.web.site import MenuItem, Section
 from accounts.web.tables import Table, table
 from margin import stored
+from margin.models.jobs import Job
 from margin.models.runs import Run
 from margin.sealing import first_outdated_day
 from margin.services.closes import start_close
+from margin.web.first_steps import rulebook_choices
 
 VERDICT_TONES = {"within": "success", "warning": "warning", "breach": "danger", "unknown": "warning"}
 
@@ -33,12 +39,46 @@ class CloseForm(forms.Form):
     )
 
 
+class FirstCloseForm(CloseForm):
+    """The rulebook is hard to change once a day is closed, and without net capital there is no test."""
+
+    rulebook = forms.ChoiceField(
+        widget=forms.RadioSelect, required=False, help_text="A later change needs a second person's approval."
+    )
+    net_capital = DollarField(
+        label="Net capital, $",
+        required=False,
+        max_digits=17,
+        decimal_places=2,
+        help_text="Before the deduction for unmet calls. Without it the ten-times test is unknown.",
+    )
+    field_order = ["rulebook", "net_capital", "day"]
+
+    def __init__(self, *args: Any, may_choose: bool, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        del self.fields["afresh"]
+        self.fields["rulebook"].choices = rulebook_choices()  # type: ignore[attr-defined]
+        if not may_choose:
+            self.fields["rulebook"].disabled = True
+            self.fields["rulebook"].help_text = "An administrator can choose another before the first close."
+        if books.net_capital_on(next(iter(books.book_days()), date.max)):
+            del self.fields["net_capital"]
+
+
+def _start(actor: Actor, data: dict[str, Any]) -> Job:
+    if data.get("rulebook") and data["rulebook"] != books.firm_settings().rulebook:
+        change_settings(actor, {"rulebook": data["rulebook"]})
+    if data.get("net_capital") is not None and (fed := books.book_days()):
+        set_net_capital(actor, fed[0], data["net_capital"])
+    return start_close(actor, data["day"], afresh=data.get("afresh", False))
+
+
 class RunTable(Table):
     date = columns.Day("Close", link=lambda run: reverse("run", args=[run.pk]), order_by=("date", "version"))
     version = columns.Number()
     current = columns.Badge("State", labels={True: "Current", False: "Replaced"}, tones={False: "info"})
     gross = columns.Money("Gross requirement", accessor="standing__gross_requirement")
-    leverage = columns.Times("Times net capital", accessor="standing__leverage", places=2)
+    leverage = columns.Times("Ten-times ratio", accessor="standing__leverage", places=2)
     verdict = columns.Badge("Test", accessor="standing__verdict", tones=VERDICT_TONES)
     complete = columns.Badge(
         "Data", accessor="standing__complete", labels={True: "Complete", False: "Incomplete"}, tones={False: "danger"}
@@ -64,13 +104,14 @@ def close(request: HttpRequest) -> HttpResponse:
     ]
     return form_page(
         request,
-        CloseForm,
-        lambda actor, data: start_close(actor, data["day"], afresh=data["afresh"]),
-        title="Close a day",
+        CloseForm if latest else FirstCloseForm,
+        _start,
+        form_kwargs={} if latest else {"may_choose": actor_of(request).can(Permission.ADMINISTER)},
+        title="Close a day" if latest else "The first close",
         intro="A close seals the day's inputs, margins every account and publishes the result.",
         button="Close",
-        initial={"day": fed[-1] if fed else None},
-        facts=facts,
+        initial={"day": fed[-1] if fed else None, "rulebook": books.firm_settings().rulebook},
+        facts=facts if latest else facts[:1],
         done="The close has started.",
         to=lambda job: reverse("job", args=[job.pk]),
     )
@@ -121,6 +162,6 @@ urlpatterns = [
     path("runs/<int:pk>/", run_detail, name="run"),
 ]
 MENU = [
-    MenuItem(Section.DATA, "Close a day", "close", 20, Permission.OPERATE),
-    MenuItem(Section.DATA, "Run history", "runs", 40),
+    MenuItem(Section.DATA, "Close a day", "close", 22, Permission.OPERATE, tab="Closes"),
+    MenuItem(Section.DATA, "Run history", "runs", 20, tab="Closes"),
 ]

@@ -114,5 +114,5 @@ urlpatterns = [
     path("schedule/", schedule, name="schedule"),
     path("schedule/edit/", schedule_edit, name="schedule_edit"),
 ]
-MENU = [MenuItem(Section.DATA, "Schedule", "schedule", 25)]
+MENU = [MenuItem(Section.DATA, "Schedule", "schedule", 24, tab="Closes")]
 PANELS = [Panel("banner", "margin/schedule_banner.html", _banner, 10)]

@@ -160,5 +160,5 @@ def find(request: HttpRequest, text: str) -> list[Hit]:
 
 
 urlpatterns = [path("security/", security, name="security"), path("data-quality/", data_quality, name="data_quality")]
-MENU = [MenuItem(Section.DATA, "Data quality", "data_quality", 45)]
+MENU = [MenuItem(Section.DATA, "Data quality", "data_quality", 30)]
 SEARCHES = [Search("Securities", find, 30)]

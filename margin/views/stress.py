@@ -208,7 +208,7 @@ urlpatterns = [
     path("stress/results/<str:key>/", scenario, name="scenario"),
     path("accounts/<int:pk>/stress/", account_stress, name="account_stress"),
 ]
-MENU = [MenuItem(Section.RISK, "Stress tests", "stress", 10)]
+MENU = [MenuItem(Section.RISK, "Scenarios", "stress", 20, tab="Stress")]
 ACCOUNT_TABS = [AccountTab("Stress", "account_stress", 30)]
 PANELS = [
     Panel("today_side", "margin/stress_card.html", _on_today, 20),

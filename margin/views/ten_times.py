@@ -156,4 +156,4 @@ def _multiples_chart(runs: list[Run], multiple: int, warning: float) -> Chart:
 
 
 urlpatterns = [path("ten-times/", ten_times, name="ten_times")]
-MENU = [MenuItem(Section.SUPERVISION, "Ten-times test", "ten_times", 40)]
+MENU = [MenuItem(Section.CAPITAL, "Ten-times test", "ten_times", 10)]

@@ -4,15 +4,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.urls import path
 
-from accounts import books
+from accounts import books, calendar
 from accounts.actors import Permission
-from accounts.models.books import NetCapital
-from accounts.web.access import requires
+from accounts.web.access import actor_of, requires
 from accounts.web.site import MenuItem, Section
 from margin import stored
 from margin.models.runs import Run
-from margin.rules.rulebook import load_rulebook
 from margin.web.charts import recent_runs, ten_times_chart
+from margin.web.first_steps import first_steps
 from margin.web.flags import ACCOUNT_STANDING, FLAGS
 from margin.web.tables import largest_customers, results_of
 from margin.web.viewing import url_at, viewed_run
@@ -20,25 +19,12 @@ from margin.web.viewing import url_at, viewed_run
 SHOWN = 8
 
 
-def _first_steps(request: HttpRequest) -> HttpResponse:
-    settings, fed = books.firm_settings(), books.book_days()
-    capital = NetCapital.objects.order_by("date").first()
-    context = {
-        "settings": settings,
-        "rules": load_rulebook(settings.rulebook),
-        "fed": fed,
-        "capital": capital,
-        "capital_late": bool(capital and fed and capital.date > fed[-1]),
-    }
-    return render(request, "margin/first_steps.html", context)
-
-
 @requires(Permission.VIEW)
 def today(request: HttpRequest) -> HttpResponse:
     run = viewed_run(request)
     if run is None:
-        return _first_steps(request)
-    standing, runs = run.standing, recent_runs(run)
+        return render(request, "margin/first_steps.html", {"steps": first_steps(actor_of(request))})
+    standing, runs, latest = run.standing, recent_runs(run), run == stored.latest_run()
     context = {
         "run": run,
         "firm": standing,
@@ -50,9 +36,25 @@ def today(request: HttpRequest) -> HttpResponse:
         "deficient": results_of(run).filter(deficiency__gt=0).order_by("-deficiency")[:SHOWN],
         "largest": largest_customers(run),
         "findings": _findings(run),
-        "waiting": [day for day in books.book_days() if day > run.date] if run == stored.latest_run() else [],
+        "waiting": [day for day in books.book_days() if day > run.date] if latest else [],
+        "steps": [it for it in first_steps(actor_of(request)) if not it.done and it.url] if latest else [],
+        "new_capital": _new_capital(run) if latest else None,
     }
     return render(request, "margin/today.html", context)
+
+
+def _new_capital(run: Run) -> dict[str, object] | None:
+    """A figure that was entered since the close, and the test as it would stand on that."""
+    entry, standing = books.net_capital_on(max(run.date, calendar.today())), run.standing
+    if entry is None or entry.amount == standing.net_capital:
+        return None
+    left, multiple = entry.amount - standing.deduction, stored.rulebook_of(run.seal).capital.multiple
+    return {
+        "entry": entry,
+        "leverage": standing.gross_requirement / left if left > 0 else None,
+        "breach": standing.gross_requirement > max(left, 0) * multiple,
+        "restates": entry.date <= run.date,
+    }
 
 
 def _findings(run: Run) -> list[dict[str, object]]:
@@ -64,4 +66,4 @@ def _findings(run: Run) -> list[dict[str, object]]:
 
 
 urlpatterns = [path("", today, name="today")]
-MENU = [MenuItem(Section.SUPERVISION, "Today", "today", 0)]
+MENU = [MenuItem(Section.TODAY, "Today", "today", 0)]

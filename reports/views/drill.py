@@ -71,4 +71,4 @@ def notice(request: HttpRequest) -> HttpResponse:
 
 
 urlpatterns = [path("drill/", drill, name="drill"), path("drill/notice/", notice, name="drill_notice")]
-MENU = [MenuItem(Section.REPORTS, "Examiner's drill", "drill", 70)]
+MENU = [MenuItem(Section.REPORTS, "Examiner's drill", "drill", 62, tab="Examination")]

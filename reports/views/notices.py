@@ -207,10 +207,10 @@ urlpatterns = [
 ]
 MENU = [
     MenuItem(
-        Section.SUPERVISION,
-        "Breach notices",
+        Section.CAPITAL,
+        "Notices",
         "notices",
-        45,
+        30,
         count=lambda request: Notice.objects.filter(state__in=UNSENT).count(),
         urgent=True,
     )

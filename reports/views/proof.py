@@ -72,5 +72,5 @@ def result(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 urlpatterns = [path("proof/", proof, name="proof"), path("proof/<int:pk>/", result, name="proof_result")]
-MENU = [MenuItem(Section.REPORTS, "Replay and verify", "proof", 80)]
+MENU = [MenuItem(Section.REPORTS, "Replay and verify", "proof", 64, tab="Examination")]
 PANELS = [Panel("run_actions", "reports/replay_button.html", lambda request, **_: {})]

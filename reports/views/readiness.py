@@ -28,4 +28,4 @@ def readiness(request: HttpRequest) -> HttpResponse:
 
 
 urlpatterns = [path("readiness/", readiness, name="readiness")]
-MENU = [MenuItem(Section.REPORTS, "Readiness", "readiness", 60)]
+MENU = [MenuItem(Section.REPORTS, "Readiness", "readiness", 60, tab="Examination")]

@@ -53,4 +53,4 @@ urlpatterns = [
     path("registers/all.pdf", registers_file, {"kind": "pdf"}, name="registers_pdf"),
     path("registers/<slug:key>/", registers, name="register"),
 ]
-MENU = [MenuItem(Section.REPORTS, "Registers", "registers", 30)]
+MENU = [MenuItem(Section.REPORTS, "Registers", "registers", 20)]

@@ -238,4 +238,4 @@ urlpatterns = [
     path("reviews/management/record/", record_management, name="management_review_record"),
     path("reviews/management/<int:pk>/", management, name="management_review"),
 ]
-MENU = [MenuItem(Section.REPORTS, "Reviews", "reviews", 50)]
+MENU = [MenuItem(Section.REPORTS, "Reviews", "reviews", 30)]

@@ -195,4 +195,4 @@ urlpatterns = [
     path("rulebook/compare/", rulebook_compare, name="rulebook_compare"),
     path("rulebook/changes/<int:pk>/", rulebook_change, name="rulebook_change"),
 ]
-MENU = [MenuItem(Section.FIRM, "Rulebook", "rulebook", 22, count=_waiting)]
+MENU = [MenuItem(Section.FIRM, "Rulebook", "rulebook", 30, count=_waiting)]

@@ -45,6 +45,14 @@ def test_the_menu_marks_the_page_above_this_one(request_as, administrator):
     assert [entry["item"].label for entry in entries if entry["current"]] == ["People"]
 
 
+def test_the_menu_has_eight_entries_and_the_firm_sits_under_the_user(request_as, administrator):
+    tree = {it.label: it for it in site.navigation(request_as(administrator, "/reverse-stress/"))}
+    assert list(tree) == ["Today", "Calls", "Accounts", "Risk", "Capital", "Surveillance", "Reports", "Data", "Firm"]
+    assert max(len(it.within) for it in tree.values()) <= 7
+    (tab,) = (it for it in tree["Risk"].within if it.current)
+    assert (tab.label, [it.label for it in tab.within if it.current]) == ("Stress", ["Reverse stress"])
+
+
 def test_search_offers_only_what_the_role_may_open(client_for, administrator, auditor):
     assert client_for(administrator).get("/search/?q=people").url == "/people/"
     assert "Nothing matches" in client_for(auditor).get("/search/?q=people").text

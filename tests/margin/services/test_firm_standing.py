@@ -32,10 +32,10 @@ def test_an_approval_counts_from_its_date_until_it_is_withdrawn(manager, client_
     assert "dea_approval" in alerted("firm_approval")
     approval = record_approval(manager.actor, "dea_approval", TUE, "L-1", ("letter.pdf", b"%PDF"))
     assert (len(missing_approvals(MON)), len(missing_approvals(TUE))) == (3, 2)
-    assert alerted("firm_approval") == {"methodology_filed", "methodology_submitted"}
+    assert alerted("firm_approval") == {"methodology_filed"}
     assert "Accounts began on Mar 2, 2026" in client_for(manager).get("/approvals/").text
     withdraw_approval(manager.actor, approval, "Entered by mistake")
-    assert len(missing_approvals(TUE)) == len(alerted("firm_approval")) == 3
+    assert (len(missing_approvals(TUE)), alerted("firm_approval")) == (3, {"dea_approval"})
 
 
 def test_only_a_manager_records_for_the_firm(analyst):
