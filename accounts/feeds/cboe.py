@@ -5,17 +5,19 @@ from datetime import date
 
 import polars as pl
 
-from accounts.feeds.cells import Reading, Rows, shaped
+from accounts.feeds.cells import Reading, shaped
+from accounts.feeds.chains import mid, set_aside
 from accounts.feeds.columns import NOT_NEGATIVE, SYMBOL, Column, header_key
-from accounts.feeds.daily import mid
-from accounts.feeds.dating import NO_DATE, agreed, own_date
+from accounts.feeds.dating import download_session
 from accounts.feeds.grid import Grid, Row
 from accounts.feeds.numbers import parse_numbers
 from accounts.feeds.problems import Problems, Unreadable
+from accounts.feeds.records import rows_at
 from accounts.feeds.symbols import INDEX_OF_ROOT, option_terms
 
 # Cboe's IV is always a fraction, and above 10 for some series near expiry.
 _VOLATILITY = Column("fraction", sign="not negative", bare_limit=float("inf"))
+_SHARE_CLASSES = ("BRK.B", "BF.B")
 _QUOTE = {"lastsale": NOT_NEGATIVE, "bid": NOT_NEGATIVE, "ask": NOT_NEGATIVE, "iv": _VOLATILITY}
 
 
@@ -29,10 +31,8 @@ def is_quote_table(grid: Grid) -> bool:
 
 def read_quote_table(grid: Grid, day: date | None, problems: Problems) -> Reading:
     header_row, cells = _header(grid) or (0, [])
-    own = own_date(grid, header_row)
-    day = agreed(*own, day) if own else day
-    if day is None:
-        raise Unreadable(NO_DATE)
+    titles = [cell for row, cells in grid.head if row < header_row for cell in cells]
+    day, dating = download_session(grid, titles, day)
     keys = [header_key(cell) for cell in cells]
     calls, puts = keys.index("calls"), keys.index("puts")
     columns, places = {}, {}
@@ -47,18 +47,15 @@ def read_quote_table(grid: Grid, day: date | None, problems: Problems) -> Readin
         name: cells[place] if " " not in name else f"{name.split()[0]} {cells[place]}" for name, place in places.items()
     }
     meanings = {"lastsale": "price", "iv": "volatility", "call": "symbol", "put": "symbol"}
-    reading = Reading(grid.name, yields=True)
+    reading = Reading(grid.name, notes=dating, yields=True)
     reading.columns = {label: meanings.get(name.split()[-1], name.split()[-1]) for name, label in labels.items()}
-    body = grid.body(header_row, len(cells))
-    wrong = (pl.col("cells") != len(cells)).fill_null(False) | pl.col("beyond").is_not_null()
-    cause = pl.lit(f"does not have the header's {len(cells)} cells")
-    problems.add_rows(body.filter(wrong).with_columns(file=pl.lit(grid.name)), cause)
-    text = body.filter(~wrong).select("row", **{name: pl.col(str(place)) for name, place in places.items()})
-    rows = Rows(reading, text, labels, problems)
+    rows = rows_at(grid, (header_row, cells), places, reading, problems, labels)
+    rows.spare()
     rows.parse(columns, grid.separator)
     for side in ("call", "put"):
         right = option_terms(pl.col(side)).struct.field("right")
         rows.refuse(right.ne_missing(side[0].upper()), side, f"is not a {side}'s symbol")
+    set_aside(rows, "call", "put")
 
     quotes = pl.concat(_quotes(rows.good(), side) for side in ("call", "put"))
     on_last_sale, unpriced = (quotes["basis"] == "last_sale").sum(), quotes["price"].null_count()
@@ -86,7 +83,7 @@ def _quotes(frame: pl.DataFrame, side: str) -> pl.DataFrame:
 def _level(grid: Grid, header_row: int, quotes: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """The underlying's price. The title names it only in words, so its symbol comes from the options' roots."""
     roots = quotes.select(option_terms(pl.col("symbol")).struct.field("root").unique()).to_series()
-    symbols = {INDEX_OF_ROOT.get(root, root) for root in roots if not root[-1].isdigit()}
+    symbols = {INDEX_OF_ROOT.get(root, root) for root in roots if root.isalpha()}
     titles = ((row, cell) for row, cells in grid.head if row < header_row for cell in cells)
     levels = [(row, match[1]) for row, cell in titles if (match := re.fullmatch(r"(?i)last: *(.+)", cell))]
     level = parse_numbers(pl.Series([levels[0][1]]))["value"][0] if levels else 0
@@ -96,5 +93,10 @@ def _level(grid: Grid, header_row: int, quotes: pl.DataFrame, reading: Reading) 
         reading.notes.append("No price is taken for the underlying: the title has none, or the roots do not name one.")
         return quotes.clear()
     symbol = symbols.pop()
+    dotted = f"{symbol[:-1]}.{symbol[-1]}"  # a root drops the period of a share class
+    if dotted in _SHARE_CLASSES or dotted in re.split(r"[^A-Z.]", grid.name.upper()):
+        symbol = dotted
+    else:
+        reading.level_of = symbol
     reading.notes.append(f"The title's level, {levels[0][1]}, is taken for {symbol}.")
     return pl.DataFrame({"row": levels[0][0], "symbol": symbol, "price": level, "basis": "price"})

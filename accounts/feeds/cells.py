@@ -34,6 +34,11 @@ class Reading:
     yields: bool = False  # its prices or terms give way to those of the feed's other files
     other_spellings: dict[str, list[str]] = field(default_factory=dict)  # to be tried against known instruments
     own_symbols: pl.DataFrame | None = None  # by row, the symbol written beside an option's terms
+    odd_symbols: set[str] = field(default_factory=set)  # neither a plain ticker nor a listed option
+    claims: pl.DataFrame | None = None  # by row, what shows that its symbol names a contract
+    doubts: pl.DataFrame | None = None  # refused rows, by symbol, that matter only if it is held
+    implied: list[dict[str, Any]] = field(default_factory=list)  # instruments, for symbols that have none
+    level_of: str = ""  # the option root under which it prices an underlying
 
 
 def shaped(kind: str, frame: pl.DataFrame) -> pl.DataFrame:
@@ -65,6 +70,7 @@ class Rows:
     def __init__(self, reading: Reading, text: pl.DataFrame, labels: Mapping[str, str], problems: Problems) -> None:
         self.reading, self.labels, self.problems = reading, dict(labels), problems
         self.day_first: bool | None = None  # None unless a mapping says
+        self.spared: list[pl.DataFrame] | None = None
         self.frame = text.select(
             "row", *(pl.col(name).alias(f"{name}:text") for name in labels), file=pl.lit(reading.name), bad=False
         )
@@ -82,15 +88,24 @@ class Rows:
     def good(self) -> pl.DataFrame:
         return self.frame.filter(~pl.col("bad")) if self.frame["bad"].any() else self.frame
 
-    def refuse(self, where: pl.Expr, name: str | None, cause: str | pl.Expr, *, again: bool = False) -> None:
-        """Reports rows, with the value in column `name`. Rows refused before are spared, unless `again`."""
+    def spare(self) -> None:
+        """From now on, refused rows are only dropped and listed in `spared`, unless they are refused firmly."""
+        self.spared = []
+
+    def refuse(
+        self, where: pl.Expr, name: str | None, cause: str | pl.Expr, *, again: bool = False, firmly: bool = False
+    ) -> None:
+        """Reports rows, with the value in column `name`. Rows refused before are left out, unless `again`."""
         mask = self.frame.select((where if again else where & ~pl.col("bad")).fill_null(False)).to_series()
         if not mask.any():
             return
         message = pl.lit(cause) if isinstance(cause, str) else cause
         if name is not None and self.has(name):
             message = pl.format("{} {} {}", pl.lit(self.labels[name]), quoted(self.written(name)), message)
-        self.problems.add_rows(self.frame.filter(mask), message)
+        if self.spared is None or firmly:
+            self.problems.add_rows(self.frame.filter(mask), message)
+        else:
+            self.spared.append(self.frame.filter(mask).select("file", "row", cause=message))
         self.set(bad=pl.col("bad") | mask)
 
     def note(self, where: pl.Expr, text: str) -> None:
@@ -100,7 +115,10 @@ class Rows:
     def parse(self, columns: Mapping[str, Column], separator: str, stated_mark: DecimalMark | None = None) -> None:
         """Types every column but a time, which needs its date first. One that the file lacks is all null."""
         absent = [name for name in columns if not self.has(name)]
-        self.set(**{f"{name}:text": pl.lit(None, pl.String) for name in absent})
+        self.set(
+            **{f"{name}:text": pl.lit(None, pl.String) for name in absent},
+            **{name: pl.lit(None, _dtype(columns[name])) for name in absent},
+        )
         numeric = [self.frame[f"{n}:text"] for n, column in columns.items() if column.type in _NUMERIC and self.has(n)]
         mark = (stated_mark or decimal_mark(numeric, separator)) if separator else "."
         if self.day_first is None:
@@ -109,7 +127,6 @@ class Rows:
             self.reading.notes.append("Read with decimal commas.")
         for name, column in columns.items():
             if name in absent:
-                self.set(**{name: pl.lit(None, _dtype(column))})
                 continue
             if column.required:
                 self.refuse(self.written(name).is_null(), None, f"{self.labels[name]} is blank", again=True)
@@ -165,7 +182,7 @@ class Rows:
         self.set(**{name: text})
 
     def _symbols(self, name: str, column: Column) -> None:
-        changed, refused = respell(self.frame[f"{name}:text"])
+        changed, refused = respell(self.frame[f"{name}:text"], self.reading.odd_symbols)
         self._refuse_values(name, refused, column)
         spellings = changed | dict.fromkeys(refused)
         self.set(**{name: self.written(name).replace(spellings) if spellings else self.written(name)})

@@ -75,7 +75,7 @@ ACCOUNT = Column(
 SYMBOL = Column(
     "symbol",
     "ticker,ticker symbol,sym,security symbol,option symbol,occ symbol,osi symbol,osi,symbol/cusip,contract symbol",
-    "security,security id,sec id,instrument,instrument id,contract,cusip,isin",
+    "security,security id,sec id,instrument,instrument id,contract,contract name,cusip,isin",
     required=True,
 )
 QUANTITY = Column(
@@ -86,7 +86,7 @@ QUANTITY = Column(
 PRICE = Column(
     "number",
     "close,closing price,close price,mark,mark price,market price,mkt price,settlement price,settle price,px,eod price",
-    "last,last price,last sale,px last,current price,settle,unit price",
+    "last,last price,last sale,last trade,last trade price,px last,current price,settle,unit price",
 )
 UNDERLYING = Column("symbol", "underlying symbol,underlying ticker,underlier,und", "root,option root,root symbol")
 EXPIRY = Column("date", "expiration,expiration date,expiry date,exp date,exp,expires", "maturity,maturity date")
@@ -94,6 +94,17 @@ STRIKE = Column("number", "strike price,exercise price", sign="not negative")
 RIGHT = choice(("C", "P"), "put/call,call/put,p/c,c/p,option type,opt type,cp flag", C="call,calls", P="put,puts")
 TIME = Column("time", "trade time,execution time,exec time,fill time,transfer time,timestamp,date/time,executed at")
 TERMS = {"underlying": UNDERLYING, "expiry": EXPIRY, "strike": STRIKE, "right": RIGHT}
+# In a daily file, a root or an option's own symbol may stand beside the symbol of its underlying.
+SERIES = TERMS | {
+    "underlying": replace(UNDERLYING, fallbacks=""),
+    "root": Column("symbol", "option root,root symbol,trading class"),
+    "option_symbol": Column("symbol", "occ symbol,osi symbol,osi,contract symbol,option code"),
+}
+# What shows that a row is no stock, whatever its symbol. Neither is stored.
+CLUES = {
+    "security_type": Column("text", "asset type,asset class,asset category,sec type,instrument type,product type"),
+    "multiplier": Column("text", "contract multiplier,contract size"),
+}
 CURRENCY = Column("id", "ccy,curr,currency code")
 
 

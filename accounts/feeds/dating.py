@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime, timedelta
 
-from accounts.feeds.dates import dates_in, month_first, order_assumed
+from accounts.calendar import OPEN, Calendar
+from accounts.feeds.dates import dates_in, month_first, order_assumed, parse_time
 from accounts.feeds.grid import Grid
 from accounts.feeds.problems import Unreadable
 
 NO_DATE = "has no date: add a date column, put the date in its name (positions_20260306.csv), or give the date (--date)"
 
 _AS_OF = re.compile(r"(?i)\b(?:as[- ]?(?:of|at)|(?:business|position|valuation|trade) date|close of business)\b")
+_CALENDAR = Calendar()
+_CLOCK = re.compile(r"\b\d\d?:\d\d(?::\d\d)?(?: ?[AP]\.?M\b\.?)?(?: [A-Z]{2,4}\b(?:[-+]\d\d?(?::\d\d)?)?)?")
 _PRINTED = re.compile(r"(?i)\b(?:generated|printed|created|exported|downloaded|prepared|run)\b")
 
 
@@ -43,6 +46,48 @@ def own_date(grid: Grid, header_row: int, day_first: bool = False) -> tuple[date
         listed = " and ".join(map(str, sorted(found)))
         raise Unreadable(f"its name and title give more than one date, {listed}: keep one, or add a date column")
     return (found.pop(), "name" if named else "title") if found else None
+
+
+def download_session(grid: Grid, titles: Sequence[str], day: date | None) -> tuple[date, list[str]]:
+    """The session that a download shows, and notes on it. `titles` may say when it was taken.
+
+    One taken on a closed day, or before the open, holds the last session's close.
+    """
+    try:
+        taken = next(((max(found), title) for title in titles if (found := dates_in(title))), None)
+        named = next(filter(None, map(dates_in, reversed(grid.name.split("/")))), set())
+    except ValueError as error:
+        raise Unreadable(f"in its name or title, {error}") from None
+    if taken is None and not named:
+        if day is None:
+            raise Unreadable(NO_DATE)
+        return day, []
+    stated, where = (taken[0], "title") if taken else (max(named), "name")
+    moment = _moment(stated, taken[1]) if taken else None
+    on = moment.date() if moment else stated
+    session = _CALENDAR.on_or_before(on - timedelta(1) if moment and moment.time() < OPEN else on)
+    possible = {session, stated} if _CALENDAR.is_business_day(stated) else {session}
+    if other := named - possible - {stated}:
+        raise Unreadable(f"its name and title give more than one date, {stated} and {max(other)}: keep one")
+    if day is not None and day not in possible:
+        shown = f", which holds the close of {session}" if session != stated else ""
+        raise Unreadable(f"its {where} says {stated}{shown}, but the feed is for {day}")
+    day = day or session
+    if day != stated:
+        return day, [f"Downloaded on {stated} while the market was shut, so it is taken for {day}."]
+    if moment and OPEN <= moment.time() < _CALENDAR.closing_time(day).time():
+        return day, [f"Downloaded at {moment:%H:%M} ET, before the close, so its prices are not closing prices."]
+    return day, []
+
+
+def _moment(day: date, title: str) -> datetime | None:
+    """New York's time for the clock in a title, unless it has none or names a zone that is not known."""
+    if not (clock := _CLOCK.search(title.upper())):
+        return None
+    try:
+        return parse_time(f"{day} {clock[0]}", None)
+    except ValueError:
+        return None
 
 
 def agreed(own: date, where: str, day: date | None) -> date:

@@ -1,16 +1,16 @@
-"""Interactive Brokers' Flex statements: positions with their marks, cash, trades and transfers."""
+"""Interactive Brokers' Flex statements: positions with their marks, cash, trades, transfers and actions."""
 
 from collections import defaultdict
 from datetime import date
 
 from accounts.feeds.cells import Reading
+from accounts.feeds.flex_events import NO_RATE, is_deposit, movement_day, read_actions, read_movements, read_transfers
 from accounts.feeds.flex_records import Record, flex_records
 from accounts.feeds.flex_statement import CALENDAR, Statement
 from accounts.feeds.flex_trades import read_trades
 from accounts.feeds.grid import Grid
 from accounts.feeds.problems import Problems
 
-_NO_RATE = "and the file has no rate from that to dollars on {}: turn on currency rates in the Flex query"
 _VALUE_TOLERANCE = 0.01  # marks are rounded; a wrong multiplier is far outside this
 
 
@@ -25,10 +25,10 @@ def read_flex(grid: Grid, day: date | None, problems: Problems) -> Reading:
     for (account, session), records in _snapshots(statement, "cash").items():
         _balance(statement, account, session, records)
     read_trades(statement)
-    _transfers(statement)
+    read_movements(statement)
+    read_transfers(statement)
+    read_actions(statement)
     _flat_accounts(statement)
-    for record in statement.sections["unread"]:
-        statement.note(record, "Passed over corporate actions and transfers between accounts or brokers")
     held, funded = ({row["account"] for row in statement.rows.get(kind, [])} for kind in ("positions", "balances"))
     if held - funded:
         reading.notes.append(f"No cash report, and so no balance, for {', '.join(sorted(held - funded))}.")
@@ -59,13 +59,11 @@ def _gather_rates(statement: Statement) -> None:
     statement.each(sections["position"], beside)
     statement.each(sections["rate"], listed)
     # Other cash movements may be backdated, and bear an old rate.
-    statement.each(filter(_is_transfer, sections["movement"]), beside)
+    statement.each([*filter(is_deposit, sections["movement"]), *sections["transfer"]], beside)
 
 
 def _rate_day(statement: Statement, record: Record) -> date:
-    if record.section == "movement":
-        return record.day("reportDate", "dateTime", "settleDate")
-    return statement.stated_day(record)
+    return statement.stated_day(record) if record.section == "position" else movement_day(record)
 
 
 def _snapshots(statement: Statement, section: str) -> dict[tuple[str, date], list[Record]]:
@@ -158,7 +156,7 @@ def _balance(statement: Statement, account: str, day: date, records: list[Record
         elif base is not None and (rate := statement.rates.base_in_dollars(account, stated)):
             cash = base * rate
         else:
-            raise ValueError(f"has cash in {', '.join(lacking) or 'the base currency'}, {_NO_RATE.format(stated)}")
+            raise ValueError(f"has cash in {', '.join(lacking) or 'the base currency'}, {NO_RATE.format(stated)}")
         statement.add("balances", record, date=day, account=account, cash=round(cash, 2))
 
     statement.each(records, read)
@@ -166,41 +164,12 @@ def _balance(statement: Statement, account: str, day: date, records: list[Record
         statement.each(records[:1], total)
 
 
-def _is_transfer(record: Record) -> bool:
-    return record.text("type").lower().startswith("deposits")
-
-
-def _transfers(statement: Statement) -> None:
-    def read(record: Record) -> None:
-        if not record.need("type") or not _is_transfer(record):
-            statement.note(record, "Passed over dividends, interest, fees and taxes, which are not transfers")
-        elif record.level == "SUMMARY" and record.text("accountId") in detailed | {"-"}:
-            statement.note(record, "Passed over summaries of deposits and withdrawals")
-        else:
-            stated = _rate_day(statement, record)
-            if (rate := statement.rates.in_dollars(record.currency, stated)) is None:
-                raise ValueError(f"is a transfer in {record.currency}, {_NO_RATE.format(stated)}")
-            day, moment = statement.booked(record, stated), record.moment()
-            statement.add(
-                "transfers",
-                record,
-                date=day,
-                id=record.text("transactionID")[:64] or None,
-                account=record.account,
-                time=moment if moment and moment.date() == day else None,
-                amount=round(record.amount("amount") * rate, 2),
-            )
-
-    movements = statement.sections["movement"]
-    detailed = {record.text("accountId") for record in movements if record.level != "SUMMARY"}
-    statement.each(movements, read)
-
-
 def _flat_accounts(statement: Statement) -> None:
     """An empty positions section says that the account holds nothing, which a quantity of zero records."""
     held = {record.text("accountId") for record in statement.sections["position"]}
     days = {(row["account"], row["date"]) for row in statement.rows.get("positions", [])}
-    traded = {row["account"]: row["symbol"] for row in statement.rows.get("trades", [])}
+    moved = [*statement.rows.get("transfers", []), *statement.rows.get("trades", [])]
+    traded = {row["account"]: row["symbol"] for row in moved if "symbol" in row}
 
     def read(record: Record) -> None:
         account = record.text("accountId")

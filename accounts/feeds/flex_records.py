@@ -26,8 +26,9 @@ _ELEMENTS = {
     "CashTransaction": "movement",
     "ConversionRate": "rate",
     "SecurityInfo": "security",
-    "Transfer": "unread",
-    "CorporateAction": "unread",
+    "Transfer": "transfer",
+    "CorporateAction": "action",
+    "OptionEAE": "delivery",
 }
 _SECTION_CODES = {
     "ACCT": "account",
@@ -38,12 +39,16 @@ _SECTION_CODES = {
     "CTRN": "movement",
     "RATE": "rate",
     "SECU": "security",
-    "TRFR": "unread",
-    "CORP": "unread",
+    "TRFR": "transfer",
+    "CORP": "action",
+    "OPTI": "delivery",
 }
 # With no section codes, the first set of columns that a header holds tells its section.
 _SECTION_COLUMNS = (
-    ("other", {"transactiontype", "commtax"}),  # exercises and assignments, which the trades repeat
+    ("delivery", {"transactiontype", "commtax"}),  # exercises and assignments, which the trades repeat
+    ("transfer", {"direction", "cashtransfer"}),
+    ("action", {"actiondescription"}),
+    ("action", {"type", "quantity", "proceeds", "value"}),
     ("other", {"activitycode"}),  # the statement of funds
     ("position", {"markprice", "quantity"}),
     ("position", {"markprice", "position"}),
@@ -138,6 +143,11 @@ def is_flex(grid: Grid) -> bool:
         return True
     for _, cells in grid.head[:5]:
         keys = set(map(_key, cells))
+        if cells[:2] == ["Statement", "Header"]:
+            raise Unreadable(
+                "is an Activity statement of Interactive Brokers, which is not read: "
+                "run a Flex query with open positions, the cash report and trades, and give its XML or CSV"
+            )
         if keys & {"currencyprimary", "fxratetobase"} or {"clientaccountid", "assetclass"} <= keys:
             return True
         if cells[0] in ("BOS", "HEADER") and cells[1:2] and cells[1] in _SECTION_CODES:

@@ -1,6 +1,7 @@
 """What the sections of one Flex file share while it is read: its securities, rates, rows and notes."""
 
-from collections import defaultdict
+import hashlib
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Any
@@ -28,6 +29,7 @@ class Statement:
         self._terms: dict[str, dict[str, str]] = defaultdict(dict)
         self._noted: dict[str, set[int]] = defaultdict(set)
         self._cautions: dict[str, set[str]] = defaultdict(set)
+        self._alike: Counter[str] = Counter()
         self._refused: set[tuple[int, str]] = set()
         for record in records:
             self.sections[record.section].append(record)
@@ -78,6 +80,12 @@ class Statement:
         if security.caution:
             self._cautions[security.caution].add(security.symbol)
         return security
+
+    def made_id(self, trade: dict[str, Any]) -> str:
+        """An id from a trade's terms, so that a second import changes nothing."""
+        terms = "|".join(str(trade[name]) for name in ("account", "time", "symbol", "quantity", "price"))
+        self._alike[terms] += 1
+        return f"FLEX-{hashlib.sha256(terms.encode()).hexdigest()[:16]}-{self._alike[terms]}"
 
     def finish(self) -> Reading:
         for kind, rows in self.rows.items():

@@ -1,7 +1,6 @@
 """A Flex statement's trades: each execution once, with cancellations and corrections applied."""
 
-import hashlib
-from collections import Counter, defaultdict
+from collections import defaultdict
 from datetime import datetime, time
 from typing import Any
 
@@ -9,6 +8,11 @@ from accounts.feeds.flex_records import Record
 from accounts.feeds.flex_statement import CALENDAR, Statement
 
 Trade = dict[str, Any]
+_KINDS = {
+    **dict.fromkeys(("Ep", "Expiration"), "expiry"),
+    **dict.fromkeys(("A", "Assignment"), "assignment"),
+    **dict.fromkeys(("Ex", "AEx", "MEx", "Exercise", "Cash Settlement"), "exercise"),
+}
 
 
 def read_trades(statement: Statement) -> None:
@@ -24,8 +28,12 @@ def read_trades(statement: Statement) -> None:
             statement.add("trades", record, **trade)
 
 
+def _codes(record: Record) -> list[str]:
+    return record.text("notes", "notesCodes", "code").split(";")
+
+
 def _cancels(record: Record) -> bool:
-    codes = record.text("notes", "notesCodes", "code").split(";")
+    codes = _codes(record)
     return "Cancel" in record.text("transactionType") or "(Ca.)" in record.text("buySell") or "Ca" in codes
 
 
@@ -49,16 +57,36 @@ def _counted_once(statement: Statement) -> list[Record]:
     return kept
 
 
-def _reverses(cancel: Trade, trade: Trade) -> bool:
-    same = all(cancel[name] == trade[name] for name in ("account", "symbol", "quantity", "price", "date"))
-    return same and not trade["cancelled"]
+def _reverses(cancel: Trade, trade: Trade, same_moment: bool) -> bool:
+    """A cancellation may be booked days later, and then only its `dateTime` is the original's."""
+    same = all(cancel[name] == trade[name] for name in ("account", "symbol", "quantity", "price"))
+    return same and (same_moment or cancel["date"] == trade["date"]) and not trade["cancelled"]
 
 
 class _Book:
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
         self.by_id: dict[str, list[tuple[Record, Trade]]] = defaultdict(list)
-        self.alike: Counter[str] = Counter()
+        self.delivered = {
+            (record.text("accountId"), record.text("symbol"), record.text("date")): record.text("transactionType")
+            for record in statement.sections["delivery"]
+        }
+
+    def _kind(self, record: Record) -> str | None:
+        """Flex books expiries and their like as trades. Its codes say which, where the query has them."""
+        booked = record.text("transactionType")
+        if kind := next(filter(None, map(_KINDS.get, _codes(record))), None):
+            return kind
+        if booked.startswith("FracShare"):
+            return "action"
+        if booked != "BookTrade":
+            return None
+        delivery = self.delivered.get((record.text("accountId"), record.text("symbol"), record.text("tradeDate")), "")
+        if delivery in _KINDS:
+            return _KINDS[delivery]
+        if record.text("assetCategory").upper() in ("OPT", "FOP", "FSFOP"):
+            return "expiry"
+        return "assignment" if delivery else "action"
 
     def _trade(self, record: Record, *dated_by: str) -> Trade:
         statement = self.statement
@@ -82,18 +110,15 @@ class _Book:
             "price": record.amount("tradePrice", "price"),
             "order": _id(record, "ibOrderID", "orderID") or None,
             "cancelled": False,
+            "kind": self._kind(record),
         }
 
     def execute(self, record: Record) -> None:
         trade = self._trade(record)
         trade["id"] = _id(record, "tradeID", "transactionID", "ibExecID", "execID")
         if not trade["id"]:
-            terms = "|".join(str(trade[name]) for name in ("account", "time", "symbol", "quantity", "price"))
-            self.alike[terms] += 1
-            trade["id"] = f"FLEX-{hashlib.sha256(terms.encode()).hexdigest()[:16]}-{self.alike[terms]}"
+            trade["id"] = self.statement.made_id(trade)
             self.statement.note(record, "Trades with no id are given one made from their terms")
-        if record.text("transactionType") == "BookTrade":
-            self.statement.note(record, "Expiries, exercises and assignments are taken as trades, as Flex books them")
         self.by_id[trade["id"]].append((record, trade))
 
     def cancel(self, record: Record) -> None:
@@ -105,7 +130,7 @@ class _Book:
         matches = [
             trade
             for source, trade in pool
-            if _reverses(cancel, trade)
+            if _reverses(cancel, trade, record.text("dateTime") == (source.text("dateTime") or None))
             and (named or not original or not _id(source, "tradeID") or original == _id(source, "transactionID"))
         ]
         if matches:
@@ -114,6 +139,10 @@ class _Book:
             raise ValueError(f"cancels trade {original}, but does not reverse its date, quantity and price")
         elif _id(record, "origTradeID"):
             self.by_id[original].append((record, cancel | {"id": original, "cancelled": True}))
+        elif cancel["kind"] == "action":  # cash in lieu has no id to name, so its reversal stands as a row
+            reversal = self._trade(record)
+            reversal["id"] = _id(record, "transactionID") or self.statement.made_id(reversal)
+            self.by_id[reversal["id"]].append((record, reversal))
         else:
             raise ValueError("cancels a trade that is not in this file: add origTradeID to the Flex query")
 

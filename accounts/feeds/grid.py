@@ -64,6 +64,13 @@ class Grid:
     def _body(self, after: int, width: int) -> pl.DataFrame:
         raise NotImplementedError
 
+    def all_rows(self) -> list[Row]:
+        """Every row that is not blank, trimmed. It is for small files whose rows differ in shape."""
+        return list(_trimmed(self._every_row()))
+
+    def _every_row(self) -> Iterable[Row]:
+        return self.head
+
 
 def signature(cells: Sequence[str]) -> tuple[str, ...]:
     """What makes two headers the same: their names and order, whatever their case and spacing."""
@@ -73,9 +80,13 @@ def signature(cells: Sequence[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def head_of(rows: Iterable[Row]) -> list[Row]:
+def _trimmed(rows: Iterable[Row]) -> Iterator[Row]:
     trimmed = ((number, [cell.strip(_PADDING) for cell in cells[: MAX_COLUMNS + 1]]) for number, cells in rows)
-    return list(islice((row for row in trimmed if any(row[1])), HEAD_ROWS))
+    return (row for row in trimmed if any(row[1]))
+
+
+def head_of(rows: Iterable[Row]) -> list[Row]:
+    return list(islice(_trimmed(rows), HEAD_ROWS))
 
 
 def frame_of(rows: Iterable[Row], width: int) -> pl.DataFrame:
@@ -149,6 +160,9 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
 @dataclass
 class TextGrid(Grid):
     text: bytes = b""
+
+    def _every_row(self) -> Iterable[Row]:
+        return _rows(self.text, self.separator)
 
     def _body(self, after: int, width: int) -> pl.DataFrame:
         lines = io.BytesIO(self.text)

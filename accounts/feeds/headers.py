@@ -1,10 +1,10 @@
 """Finds a file's header row, and with it the file's kind and the place of each column."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 
-from accounts.feeds.columns import header_key
+from accounts.feeds.columns import CLUES, header_key
 from accounts.feeds.grid import Grid
 from accounts.feeds.layouts import KNOWN_HEADERS, LAYOUTS, Layout
 from accounts.feeds.problems import Unreadable, Unrecognized
@@ -12,6 +12,7 @@ from accounts.feeds.schema import DAILY
 from accounts.feeds.sources import MAX_COLUMNS
 
 _TRADE_HEADERS = {"tradeid", "execid", "executionid", "orderid", "order", "tradetime", "time", "action", "tradeprice"}
+_ACCOUNT_TITLE = re.compile(r"(?i)(?:account|acct)(?: (?:number|no\.?|id))? ?[:# ] ?#?(\S*\d\S*)")
 
 
 @dataclass(frozen=True)
@@ -20,18 +21,19 @@ class Header:
     row: int
     cells: list[str]
     places: dict[str, list[int]]  # for each column, the cells that name it equally well
+    supplied: dict[str, str] = field(default_factory=dict)  # the value, for every row, of columns that it lacks
 
     @property
     def missing(self) -> list[str]:
-        missing = [name for name in self.layout.required if name not in self.places]
+        missing = [name for name in self.layout.required if name not in self.places and name not in self.supplied]
         if (
             "symbol" in missing
             and self.layout.kind in DAILY
-            and "underlying" in self.places
+            and self.places.keys() & {"underlying", "root"}
             and "strike" in self.places
         ):
             missing.remove("symbol")
-        if self.layout.one_of and not self.places.keys() & self.layout.one_of:
+        if self.layout.one_of and not {*self.places, *self.supplied} & set(self.layout.one_of):
             missing.append(self.layout.one_of[0])
         return missing
 
@@ -44,7 +46,24 @@ def match_layout(layout: Layout, row: int, cells: list[str]) -> Header:
             if found := [index for index, key in enumerate(keys) if key in names]:
                 places[name] = found
                 break
+    if "option_symbol" in places:
+        if plain := [place for place in places.get("symbol", ()) if place not in places["option_symbol"]]:
+            places["symbol"] = plain
+        elif "symbol" not in places:
+            places["symbol"] = places.pop("option_symbol")
+        else:
+            del places["option_symbol"]
+    # These only add to other columns, so two of a name are no reason to refuse the file.
+    places |= {name: places[name][:1] for name in ("option_symbol", *CLUES) if name in places and layout.kind in DAILY}
     return Header(layout, row, cells, places)
+
+
+def _with_titled_account(grid: Grid, header: Header) -> Header:
+    titles = (" ".join(filter(None, cells)) for row, cells in grid.head if row < header.row)
+    named = {match[1] for title in titles if (match := _ACCOUNT_TITLE.fullmatch(title))}
+    if len(named) != 1 or header.layout.kind not in ("positions", "trades"):
+        return header
+    return replace(header, supplied={"account": named.pop()})
 
 
 def _named(text: str) -> list[Layout]:
@@ -99,6 +118,7 @@ def find_header(grid: Grid) -> Header:
     likely = [row for row in grid.head if any(header_key(cell) in KNOWN_HEADERS for cell in row[1])]
     rows = likely or [max(grid.head, key=lambda row: sum(map(bool, row[1])))]
     headers = [match_layout(layout, row, cells) for row, cells in rows for layout in LAYOUTS.values()]
+    headers = [_with_titled_account(grid, one) if one.missing == ["account"] else one for one in headers]
     # A title such as "Account: 00123" is no header while a lower row names more columns.
     most = {kind: max(len(one.places) for one in headers if one.layout.kind == kind) for kind in LAYOUTS}
     whole = [one for one in headers if not one.missing and len(one.places) == most[one.layout.kind]]

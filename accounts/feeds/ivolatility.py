@@ -4,11 +4,12 @@ from datetime import date
 
 import polars as pl
 
-from accounts.feeds.cells import Reading, Rows, shaped
+from accounts.feeds.cells import Reading, shaped
+from accounts.feeds.chains import mid, set_aside
 from accounts.feeds.columns import NOT_NEGATIVE, SYMBOL, Column, header_key
-from accounts.feeds.daily import mid
 from accounts.feeds.grid import Grid, Row
 from accounts.feeds.problems import Problems, Unreadable
+from accounts.feeds.records import rows_at
 from accounts.feeds.symbols import option_terms
 
 _STYLES = {"a": "american", "e": "european"}
@@ -42,15 +43,12 @@ def read_option_file(grid: Grid, day: date | None, problems: Problems) -> Readin
         raise Unreadable(f"is an iVolatility option file with no {' or '.join(lacking)} column", header_row)
     labels = {name: cells[place] for name, place in places.items()}
     reading = Reading(grid.name, columns={label: name for name, label in labels.items()}, yields=True)
-    body = grid.body(header_row, len(cells))
-    wrong = (pl.col("cells") != len(cells)).fill_null(False) | pl.col("beyond").is_not_null()
-    cause = pl.lit(f"does not have the header's {len(cells)} cells")
-    problems.add_rows(body.filter(wrong).with_columns(file=pl.lit(grid.name)), cause)
-    text = body.filter(~wrong).select("row", **{name: pl.col(str(place)) for name, place in places.items()})
-    rows = Rows(reading, text, labels, problems)
+    rows = rows_at(grid, (header_row, cells), places, reading, problems, labels)
+    rows.spare()
     rows.parse({name: column for name, (_, column) in _COLUMNS.items()}, grid.separator)
     rows.set(root=option_terms(pl.col("symbol")).struct.field("root"), price=mid(pl.col("bid"), pl.col("ask")))
     rows.refuse(pl.col("root").is_null(), "symbol", "is not an option's symbol")
+    set_aside(rows, "symbol")
     rows.note(pl.col("price").is_null(), "No price, since the quote is one-sided, crossed, or 0 at 0")
 
     good, price, volatility = rows.good(), pl.col("price"), pl.col("volatility")

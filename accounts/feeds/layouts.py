@@ -1,9 +1,11 @@
 """What each kind of file holds."""
 
 from dataclasses import dataclass, replace
+from math import inf
 
 from accounts.feeds.columns import (
     ACCOUNT,
+    CLUES,
     CURRENCY,
     DATE,
     ID,
@@ -12,6 +14,7 @@ from accounts.feeds.columns import (
     POSITIVE,
     PRICE,
     QUANTITY,
+    SERIES,
     STRIKE,
     SYMBOL,
     TERMS,
@@ -80,7 +83,8 @@ _FEED = [
             "is_short": replace(YES, aliases="short flag,short indicator,short ind"),
             "price": PRICE,
             "currency": CURRENCY,
-            **TERMS,
+            **SERIES,
+            **CLUES,
         },
         one_of=("quantity", "long", "short"),
     ),
@@ -108,13 +112,16 @@ _FEED = [
             "symbol": SYMBOL,
             "price": PRICE,
             "volatility": Column(
-                "fraction", "iv,implied volatility,implied vol,impl vol,ivol", sign="not negative", bare_limit=5
+                "fraction", "iv,implied volatility,implied vol,impl vol,ivol", "implied volatility 1545", bare_limit=inf
             ),
             "time": Column("time", "quote time,price time,as of time,quote datetime"),
-            "bid": Column("number", "bid price"),
-            "ask": Column("number", "ask price,offer,offer price"),
+            "bid": Column("number", "bid price", "bid eod,best bid"),
+            "ask": Column("number", "ask price,offer,offer price", "ask eod,best ask,best offer"),
+            "underlying_price": Column("number", "underlying last", "underlying close"),
+            "underlying_bid": Column("number", "underlying bid eod"),
+            "underlying_ask": Column("number", "underlying ask eod"),
             "currency": CURRENCY,
-            **TERMS,
+            **SERIES,
         },
         one_of=("price", "volatility", "bid", "ask"),
     ),
@@ -126,7 +133,7 @@ _FEED = [
             "symbol": SYMBOL,
             **{point: need(Column("number", point.replace("d", "down").replace("u", "up"))) for point in POINTS},
             "price": PRICE,
-            **TERMS,
+            **SERIES,
         },
     ),
     Layout(
@@ -163,7 +170,8 @@ _FEED = [
                 ),
                 expects="yes or no",
             ),
-            **TERMS,
+            **SERIES,
+            **CLUES,
         },
     ),
     Layout(

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from accounts.feeds.cells import Reading, row_list
+from accounts.feeds.chains import settle_doubts
+from accounts.feeds.identities import identify, implied_instruments
 from accounts.feeds.problems import Problems, quoted
 from accounts.feeds.schema import SCHEMAS, SOURCE
 
@@ -29,8 +31,6 @@ KEYS = {
     "occ_portfolios": ["portfolio_group", "product_group"],
 }
 _MAY_BE_NEGATIVE = ("swap", "forward")
-_FUTURES = ("future", "security_future", "future_option")
-_UNLISTED = ("otc_option", "warrant", "future_option", "forward", "swap", "convertible")
 _NEVER_IN_CONFLICT = ("basis", "description", *SOURCE)
 
 
@@ -159,31 +159,11 @@ def _table(kind: str, readings: Sequence[Reading], problems: Problems) -> pl.Dat
         return pl.concat([named, frame.filter(pl.col("id").is_null())]).sort(*SOURCE)
     if len({reading.yields for reading in readings}) > 1:
         ranks = ([one.tables[kind] for one in readings if one.yields == yields] for yields in (False, True))
-        return _first_values(pl.concat(_distinct(kind, pl.concat(rank), problems) for rank in ranks), KEYS[kind])
+        own, yielding = (_distinct(kind, pl.concat(rank), problems) for rank in ranks)
+        if kind == "rates":  # a curve is taken whole
+            yielding = yielding.join(own, "date", "anti")
+        return _first_values(pl.concat([own, yielding]), KEYS[kind])
     return _distinct(kind, frame, problems)
-
-
-def _respell_futures(reading: Reading, kinds: Mapping[str, str]) -> None:
-    spellings, unknown = {}, []
-    for symbol, others in reading.other_spellings.items():
-        known = next((one for one in (symbol, *others) if kinds.get(one) in _FUTURES), None)
-        spellings[symbol] = known or symbol
-        if known is None:
-            unknown.append(symbol)
-    reading.tables["positions"] = reading.tables["positions"].with_columns(pl.col("symbol").replace(spellings))
-    if unknown:
-        reading.notes.append(f"These contracts need an instruments row: {', '.join(sorted(unknown))}.")
-
-
-def _restore_unlisted(reading: Reading, kinds: Mapping[str, str]) -> None:
-    """A contract that the instruments know by a symbol of its own is not the listed option with the same terms."""
-    if reading.own_symbols is None:
-        return
-    unlisted = pl.Series([symbol for symbol, kind in kinds.items() if kind in _UNLISTED], dtype=pl.String)
-    own = reading.own_symbols.filter(pl.col("own").is_in(unlisted.implode()))
-    for kind, frame in reading.tables.items() if own.height else ():
-        restored = frame.join(own, "row", "left", maintain_order="left")
-        reading.tables[kind] = restored.with_columns(symbol=pl.coalesce("own", "symbol")).drop("own")
 
 
 def _check_prices(readings: Sequence[Reading], kinds: Mapping[str, str], problems: Problems) -> None:
@@ -230,7 +210,7 @@ def _drop_unsafe_styles(readings: Sequence[Reading], known_kinds: Mapping[str, s
 
 
 def merge(readings: Sequence[Reading], known_kinds: Mapping[str, str], problems: Problems) -> dict[str, pl.DataFrame]:
-    def table(kind: str) -> pl.DataFrame | None:
+    def table(kind: str, problems: Problems = problems) -> pl.DataFrame | None:
         holders = [reading for reading in readings if kind in reading.tables]
         return _table(kind, holders, problems) if holders else None
 
@@ -238,10 +218,11 @@ def merge(readings: Sequence[Reading], known_kinds: Mapping[str, str], problems:
     instruments = table("instruments")
     stated = pl.DataFrame(schema=SCHEMAS["instruments"]) if instruments is None else instruments
     kinds = {**known_kinds, **dict(stated.select("symbol", "kind").iter_rows())}
-    for reading in readings:
-        _restore_unlisted(reading, kinds)
-        if reading.other_spellings:
-            _respell_futures(reading, kinds)
+    identify(readings, kinds, problems)
+    settle_doubts(readings, problems)
+    if any(reading.implied or reading.odd_symbols for reading in readings):
+        implied_instruments(readings, kinds)
+        instruments = table("instruments", Problems())  # its conflicts are reported already
     _check_prices(readings, kinds, problems)
     _check_currencies(readings, stated, known_kinds, problems)
     tables = {kind: instruments if kind == "instruments" else table(kind) for kind in SCHEMAS}

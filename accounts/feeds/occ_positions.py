@@ -9,6 +9,7 @@ from accounts.feeds.cells import Reading, Rows, shaped
 from accounts.feeds.columns import ACCOUNT, DAY, ID, NOT_NEGATIVE, RIGHT, SYMBOL, Column, need
 from accounts.feeds.dates import parse_date
 from accounts.feeds.dating import agreed
+from accounts.feeds.futures import MONTH_CODES
 from accounts.feeds.grid import Grid
 from accounts.feeds.layouts import LAYOUTS
 from accounts.feeds.numbers import parse_numbers
@@ -32,7 +33,6 @@ _FIELDS = {
     "quantity": (15, need(NOT_NEGATIVE)),
 }
 _TERMS = ["type", "symbol", "expiry", "right", "strike"]
-_MONTH_CODES = "FGHJKMNQUVXZ"
 _EUROPEAN_ROOTS = [*INDEX_OF_ROOT, "SPX", "XSP", "NDX", "XND", "RUT", "MRUT", "DJX", "MID"]
 
 
@@ -76,6 +76,10 @@ def read_calculator_file(grid: Grid, day: date | None, problems: Problems) -> Re
     reading.tables["positions"] = shaped("positions", rows.good())
     _keep_prices(rows)
     _keep_styles(rows)
+    warrants = rows.good().filter(type="W")
+    strike = pl.when(pl.col("strike") > 0).then("strike")
+    reading.implied = warrants.select("symbol", "right", "expiry", "row", strike, kind=pl.lit("warrant")).to_dicts()
+    reading.claims = warrants.select("row", claim=pl.lit("its type is W, a warrant"))
     return reading
 
 
@@ -95,8 +99,8 @@ def contract_spellings(kind: str, root: str, expiry: date | None, right: str | N
     if kind == "O":
         return [option_symbol(root, expiry, right or "", strike or 0)]
     # A future's bare root could be a stock's symbol (ES), so it takes its month and year (ESM6).
-    month = f"{root}{_MONTH_CODES[expiry.month - 1]}"
-    dated = re.fullmatch(rf".{{2,}}[{_MONTH_CODES}]\d\d?", root)
+    month = f"{root}{MONTH_CODES[expiry.month - 1]}"
+    dated = re.fullmatch(rf".{{2,}}[{MONTH_CODES}]\d\d?", root)
     futures = [root] if dated else [f"{month}{expiry.year % 10}", f"{month}{expiry:%y}"]
     if kind == "F":
         return [*futures, root]
@@ -120,6 +124,8 @@ def _name_contracts(rows: Rows) -> None:
     rows.frame = rows.frame.join(named, _TERMS, "left", nulls_equal=True, maintain_order="left")
     rows.refuse(pl.col("cause").is_not_null(), "symbol", pl.col("cause"))
     rows.refuse((pl.col("type") == "S") & pl.col("right").is_not_null(), "right", "is given for a stock")
+    also_shares = (pl.col("type") == "W") & (pl.col("type") == "S").any().over("symbol")
+    rows.refuse(also_shares, "symbol", "is both a warrant and a stock: give the warrant its own symbol")
     rows.set(root=pl.col("symbol"), symbol=pl.coalesce("contract", "symbol"))
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
-from accounts.feeds import cboe, flex, flex_records, ivolatility, occ_positions, sources
+from accounts.feeds import brokers, cboe, flex, flex_records, ivolatility, occ_positions, sources, thinkorswim, treasury
 from accounts.feeds.cells import Reading
 from accounts.feeds.grid import Grid, text_grid
-from accounts.feeds.mappings import ColumnMapping, find_mapping
+from accounts.feeds.mappings import ColumnMapping, find_mapping, why_not_mappable
 from accounts.feeds.merge import KEYS, merge
-from accounts.feeds.problems import Problems, Unreadable, Unrecognized
+from accounts.feeds.problems import WHERE_TO_MAP, Problems, Unreadable, Unrecognized
 from accounts.feeds.results import Feed, FileReport
 from accounts.feeds.schema import SCHEMAS
 from accounts.feeds.tabular import read_table
@@ -21,6 +21,11 @@ FORMATS: list[tuple[Callable[[Grid], bool], Callable[[Grid, date | None, Problem
     (ivolatility.is_option_file, ivolatility.read_option_file),
     (occ_positions.is_calculator_file, occ_positions.read_calculator_file),
     (cboe.is_quote_table, cboe.read_quote_table),
+    (treasury.is_par_curve, treasury.read_par_curve),
+    (brokers.is_schwab, brokers.read_schwab),
+    (brokers.is_etrade, brokers.read_etrade),
+    (brokers.is_fidelity, brokers.read_fidelity),
+    (thinkorswim.is_statement, thinkorswim.read_statement),
 ]
 
 
@@ -101,9 +106,13 @@ def _read_file(
             else:
                 reading = next((read for fits, read in FORMATS if fits(grid)), read_table)(grid, day, problems)
         except Unreadable as error:
+            cause = str(error)
             if isinstance(error, Unrecognized):
-                problems.unrecognized.append(grid)
-            problems.add(grid.name, error.row, str(error))
+                if obstacle := why_not_mappable(grid):
+                    cause = f"{cause.removesuffix(WHERE_TO_MAP)}. {obstacle}"
+                else:
+                    problems.unrecognized.append(grid)
+            problems.add(grid.name, error.row, cause)
         else:
             reading.notes[:0] = grid.notes
             readings.append(reading)

@@ -1,11 +1,13 @@
 """Picks the records out from under a header: no totals, rules or footers, and none of the wrong length."""
 
+from collections.abc import Mapping, Sequence
+
 import polars as pl
 
-from accounts.feeds.cells import Reading, row_list
-from accounts.feeds.grid import Grid
+from accounts.feeds.cells import Reading, Rows, row_list
+from accounts.feeds.grid import Grid, Row
 from accounts.feeds.headers import Header
-from accounts.feeds.problems import Problems, quoted
+from accounts.feeds.problems import Problems, Unreadable, quoted
 
 _TOTAL = (
     r"(?i)^[*=\- ]*(?:(?:grand|sub|report|firm|account|overall)[- ]?)?totals?(?: for .+| all .+| ?\(.+\))?[:*=\- ]*$"
@@ -66,9 +68,32 @@ def _furniture(body: pl.DataFrame, header: Header) -> pl.Expr:
     return total | footer | repeated | rule
 
 
-def records(grid: Grid, header: Header, reading: Reading, problems: Problems) -> pl.DataFrame:
+def _skip(body: pl.DataFrame, width: int, texts: Sequence[str], reading: Reading) -> pl.DataFrame:
+    cells = pl.col(map(str, range(width))).str.to_lowercase()
+    texts = [text.strip().lower() for text in texts]
+    named = pl.any_horizontal(
+        cells.str.starts_with(text[:-1]) if text.endswith("*") else cells == text for text in texts
+    )
+    if len(skipped := body.filter(named)["row"]):
+        reading.notes.append(f"Skipped as the mapping says: {row_list(skipped)}.")
+    return body.filter(~named.fill_null(False))
+
+
+def _refuse_second_table(body: pl.DataFrame, header: Header) -> None:
+    """Its rows would be given the first table's account."""
+    again = body.filter(pl.col(str(place)) == cell for place, cell in enumerate(header.cells) if cell)
+    if again.height:
+        taken = " and ".join(header.supplied)
+        raise Unreadable(f"starts a second table, which may not share the first one's {taken}", again["row"][0])
+
+
+def records(grid: Grid, header: Header, reading: Reading, problems: Problems, skip: Sequence[str] = ()) -> pl.DataFrame:
     width = len(header.cells)
     body = grid.body(header.row, width)
+    if "account" in header.supplied:
+        _refuse_second_table(body, header)
+    if skip:
+        body = _skip(body, width, skip, reading)
     first = pl.coalesce(str(index) for index in range(width))
     firsts = body.select(first.unique()).to_series()
     unusual = firsts.filter(firsts.str.contains(_SUSPECT) | (firsts == next(cell for cell in header.cells if cell)))
@@ -104,6 +129,24 @@ def records(grid: Grid, header: Header, reading: Reading, problems: Problems) ->
         problems.add_rows(body.filter(wrong).with_columns(file=pl.lit(grid.name)), cause)
         body = body.filter(~wrong)
     return unwrap(body, [str(found[0]) for found in header.places.values()])
+
+
+def rows_at(
+    grid: Grid,
+    header: Row,
+    places: Mapping[str, int],
+    reading: Reading,
+    problems: Problems,
+    labels: Mapping[str, str] | None = None,
+) -> Rows:
+    """The columns at `places` of a vendor's table, which has no totals or footers."""
+    row, cells = header
+    body = grid.body(row, len(cells))
+    wrong = (pl.col("cells") != len(cells)).fill_null(False) | pl.col("beyond").is_not_null()
+    cause = pl.lit(f"does not have the header's {len(cells)} cells")
+    problems.add_rows(body.filter(wrong).with_columns(file=pl.lit(grid.name)), cause)
+    text = body.filter(~wrong).select("row", **{name: pl.col(str(place)) for name, place in places.items()})
+    return Rows(reading, text, labels or {name: cells[place] for name, place in places.items()}, problems)
 
 
 def is_total(cell: pl.Expr) -> pl.Expr:

@@ -53,6 +53,7 @@ def _instruments(rows: Rows) -> None:
     derivative = kind.is_in([name for name, needs in NEEDS.items() if "underlying" in needs])
     rows.refuse(derivative & (pl.col("underlying") == symbol), "underlying", "is the instrument itself")
     rows.refuse(pl.col("leverage") == 0, "leverage", "would take away all of its risk: leave it blank for none")
+    rows.refuse(pl.col("leverage").abs() > 100, "leverage", "is beyond 100 times: write 3 for a fund that moves 300%")
     rows.set(currency=pl.col("currency").str.to_uppercase())
     rows.refuse(~pl.col("currency").str.contains("^[A-Z]{3}$"), "currency", "is not a three-letter code, such as CHF")
     rows.refuse(rows.written("currency") == "GBp", "currency", "is pence: give prices in pounds, as GBP")
@@ -89,6 +90,9 @@ def _occ(rows: Rows) -> None:
         code = pl.col("class_group")
         rows.set(class_group=pl.when(code.str.contains("^[0-9]+$")).then(code.str.zfill(5)).otherwise(code))
     rows.set(product_group=pl.col("product_group").str.replace("^0+([0-9]+)$", "${1}"))
+    for name in ("multiplier", "leverage"):
+        if rows.has(name):  # zero would take away all of a product's risk
+            rows.set(**{name: pl.when(pl.col(name) != 0).then(name)})
     if rows.has("offset"):
         rows.refuse(pl.col("offset") > 1, "offset", "is above 100%")
     if rows.has("symbol"):

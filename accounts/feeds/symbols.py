@@ -18,7 +18,7 @@ _EXPIRY = (
     r"(?P<expiry>\d\d?/\d\d?/\d{2,4}|\d{4}-\d\d-\d\d|\d{8}|\d{6}"
     r"|\d\d?[- ]?[A-Z]{3,9}[- ]?'?\d{2,4}|[A-Z]{3,9}[- ]?\d\d?[-, ']+\d{2,4})"
 )
-_BETWEEN = r"(?: US| 100)?(?: \([A-Z ]+\))?"  # Bloomberg's market; thinkorswim's multiplier and cycle
+_BETWEEN = r"(?: US| 100)?(?: \((?P<cycle>[A-Z ]+)\))?"  # Bloomberg's market; thinkorswim's multiplier and cycle
 _OPTION_SPELLINGS = [
     re.compile(spelling)
     for spelling in (
@@ -40,7 +40,7 @@ _REWRITES = [
         (r"^(\S+)(?: US EQUITY| INDEX)$", r"\1"),
         (r"^\$([A-Z0-9]+)\.X$", r"\1"),
         (r"^[$^.](?=[A-Z])", ""),
-        (r"^/(?=[A-Z0-9]{1,4}[FGHJKMNQUVXZ]\d\d?$)", ""),
+        (r"^(?:\.?/|@)(?=[A-Z0-9]{1,4}[FGHJKMNQUVXZ](?:20)?\d\d?(?: ?[CP][\d.]+)?(?::[A-Z]+)?$)", ""),
         (r"^([A-Z0-9]{1,4}[FGHJKMNQUVXZ]\d\d?) ([CP][\d.]+)$", r"\1\2"),  # an option on a future
         (r"^([A-Z]{1,5})[ /-]([A-Z])$", r"\1.\2"),
         (r"^([A-Z]{3})[./]USD$", r"\1USD"),
@@ -56,6 +56,8 @@ INDEX_OF_ROOT = {
     "DJXW": "DJX",
     "XEO": "OEX",
 }
+# thinkorswim names a series by its index and its cycle, such as "SPX 100 (Weeklys)".
+WEEKLY_ROOT = {"SPX": "SPXW", "RUT": "RUTW", "NDX": "NDXP", "VIX": "VIXW", "DJX": "DJXW"}
 
 
 def option_symbol(root: str, expiry: date, right: str, strike: float) -> str:
@@ -79,7 +81,8 @@ def _option(terms: dict[str, str]) -> str:
     except ValueError as error:
         raise ValueError(f"has an expiry that {error}") from None
     strike = int(terms["thousandths"]) / 1000 if "thousandths" in terms else float(terms["strike"].replace(",", ""))
-    return option_symbol(terms["root"], expiry, terms["right"], strike)
+    root = WEEKLY_ROOT.get(terms["root"], terms["root"]) if terms.get("cycle") not in (None, "AM") else terms["root"]
+    return option_symbol(root, expiry, terms["right"], strike)
 
 
 def _spell(text: str) -> str:
@@ -107,6 +110,8 @@ def _spell(text: str) -> str:
         raise ValueError("was turned into a number by a spreadsheet: export the column as text")
     for pattern, replacement in _REWRITES:
         symbol = pattern.sub(replacement, symbol)
+    if re.fullmatch(r"[/@][A-Z0-9]{1,4}(?::[A-Z]+)?|[A-Z0-9]{1,4}\d!", symbol):
+        raise ValueError("is a future with no month: name the contract, such as ESH6")
     if not re.fullmatch(r"[A-Z0-9][-A-Z0-9 ._/:+#*@%&^=]*", symbol):
         raise ValueError("is not a symbol: it must start with a letter or digit and hold no special characters")
     if len(symbol) > MAX_LENGTH:
@@ -122,8 +127,11 @@ def canonical(text: str) -> str:
         raise ValueError(f"'{text}' {error}") from None
 
 
-def respell(symbols: pl.Series) -> tuple[dict[str, str], dict[str, str]]:
-    """The new spelling of each symbol that changes, and the cause for each that is refused."""
+def respell(symbols: pl.Series, odd: set[str] | None = None) -> tuple[dict[str, str], dict[str, str]]:
+    """The new spelling of each symbol that changes, and the cause for each that is refused.
+
+    `odd` gains those that are neither a plain ticker nor a listed option, which are few.
+    """
     distinct = symbols.unique().drop_nulls().to_frame("written")
     written, expiry = pl.col("written"), pl.col("written").str.slice(-15, 6)
     occ = written.str.contains(r"^(?:[A-Z0-9]{1,6}|[A-Z0-9]{1,5} +)[0-9]{6}[CP][0-9]{8}$")
@@ -139,6 +147,8 @@ def respell(symbols: pl.Series) -> tuple[dict[str, str], dict[str, str]]:
         try:
             if (symbol := _spell(text)) != text:
                 changed[text] = symbol
+            if odd is not None and not is_option(symbol):
+                odd.add(symbol)
         except ValueError as error:
             refused[text] = str(error)
     return changed, refused

@@ -11,19 +11,27 @@ import polars as pl
 from accounts.feeds.grid import Grid, Row, frame_of, head_of
 from accounts.feeds.problems import Unreadable
 from accounts.feeds.sources import ZIP_ERRORS, open_zip
+from accounts.wording import counted
 
 MAX_CELLS = 30_000_000  # in the rectangle that holds a sheet's values
+_SMALL, _SPARSEST = 250_000, 50  # a larger rectangle needs a value in one cell of this many
 
 _PROSE = re.compile(r"(?i)read ?me|notes?|cover|about|info|instructions|legend|disclaimer")
 _ERROR = re.compile(rb"""(<(?:\w+:)?c [^>]*\bt=["'])e(["'])""")
 _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")(r="\w+")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 _WHOLE_NUMBER = re.compile(rb'<c (r="\w+") s="(\d+)"(?: t="n")?><v>(\d+)</v></c>')
-_VALUE_AT = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_TAG = re.compile(rb"""<(c|row)(?=[\s>/])((?:[^<>"']+|"[^"<]*"|'[^'<]*')*+)>""")
+_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})0*(\d{1,18})""")
+_PREFIX = re.compile(rb"<(/?)[^\s<>/:!?]+:")
+_PREFIXED_CELL = re.compile(rb":(?:c|row)[\s>]")
 
 
 @dataclass
 class SheetGrid(Grid):
     rows: list[Row] = field(default_factory=list)
+
+    def _every_row(self) -> list[Row]:
+        return self.rows
 
     def _body(self, after: int, width: int) -> pl.DataFrame:
         return frame_of(self.rows[after:], width).with_columns(cells=pl.lit(None, pl.Int32))
@@ -40,13 +48,31 @@ def _zero_padded_styles(styles: bytes) -> dict[bytes, int]:
 
 
 def _check_extent(sheet: bytes) -> None:
-    columns, last_row = set(), 0
-    for match in _VALUE_AT.finditer(sheet):
-        columns.add(match[1])
-        last_row = max(last_row, int(match[2]))
-    width = max((sum((c - 64) * 26**i for i, c in enumerate(reversed(name))) for name in columns), default=0)
-    if width * last_row > MAX_CELLS:
+    """The reader allots memory to the whole rectangle from A1, so one far cell must not pass."""
+    row = column = cells = width = height = 0
+    letters: dict[bytes, int] = {}
+    for tag, attributes in _TAG.findall(sheet):
+        at = _REFERENCE.search(attributes)
+        if tag == b"row":
+            row, column = int(at[2]) if at else row + 1, 0
+            continue
+        if at and at[1] not in letters:
+            letters[at[1]] = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(at[1].upper())))
+        column = letters[at[1]] if at else column + 1
+        if not attributes.endswith(b"/"):
+            cells, width, height = cells + 1, max(width, column), max(height, int(at[2]) if at else row)
+    if width * height > MAX_CELLS:
         raise Unreadable(f"has a sheet that spans more than the limit of {MAX_CELLS:,} cells")
+    if width * height > max(_SMALL, cells * _SPARSEST):
+        raise Unreadable(
+            f"has a sheet of {counted(cells, 'value')} that reaches to row {height:,} and column {width:,}: "
+            "delete the stray cells, or save it as CSV"
+        )
+
+
+def _unprefixed(sheet: bytes) -> bytes:
+    """Some programs write `<x:c>` for `<c>`, which means the same."""
+    return _PREFIX.sub(rb"<\1", sheet) if _PREFIXED_CELL.search(sheet) else sheet
 
 
 def _as_shown(content: bytes) -> io.BytesIO:
@@ -63,7 +89,10 @@ def _as_shown(content: bytes) -> io.BytesIO:
     with zipfile.ZipFile(copy, "w") as patched:
         for name in dict.fromkeys(archive.namelist()):
             part = archive.read(name)
-            if name.startswith("xl/worksheets/"):
+            if name.endswith(".xml") and b"\0" in part[:4]:
+                raise Unreadable("is a workbook in UTF-16: open it and save it again as XLSX or CSV")
+            if b"sheetData" in part:  # a sheet may have any name
+                part = _unprefixed(part)
                 _check_extent(part)
                 part = _UNCALCULATED.sub(rb'<c \1 t="str"><v>#UNCALCULATED!</v></c>', _ERROR.sub(rb"\1str\2", part))
                 part = _WHOLE_NUMBER.sub(padded, part) if widths else part

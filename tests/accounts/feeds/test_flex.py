@@ -63,7 +63,7 @@ def test_currencies_cross_through_a_base_that_is_not_dollars():
     assert dict(table(feed, "prices", "symbol price")) == pytest.approx({"IBM": 200, "IBM:EUR": 200, "EURUSD": 1.2})
     assert table(feed, "instruments", "symbol currency") == [("IBM:EUR", "EUR")]
     assert table(feed, "balances", "cash") == [(100,)]
-    assert table(feed, "transfers", "amount time") == [(-60, None)]
+    assert table(feed, "transfers", "amount time kind") == [(-60, None, None), (5, None, "dividend")]
 
 
 def test_a_missing_rate_is_never_one():
@@ -156,3 +156,65 @@ def test_csv_with_and_without_trailers_and_section_codes(trailers, codes):
 )
 def test_bad_statements_are_refused(files, cause):
     assert cause in refusal(files)
+
+
+@pytest.mark.parametrize(
+    ("fields", "kind"),
+    [
+        ({"transactionType": "ExchTrade", "notes": "P"}, None),
+        ({"transactionType": "BookTrade", "notes": "C;Ep"}, "expiry"),
+        ({"transactionType": "BookTrade", "notes": "A"}, "assignment"),
+        ({"notes": "Ex;O"}, "exercise"),
+        ({"transactionType": "BookTrade", "tradeDate": "20260306"}, "assignment"),
+        ({"transactionType": "FracShare"}, "action"),
+    ],
+)
+def test_what_flex_books_as_a_trade_keeps_its_kind(fields, kind):
+    delivery = element("OptionEAE", symbol="IBM", date="20260306", transactionType="Buy")
+    assert table(read(xml(statement(trade(1, **fields), delivery))), "trades", "kind") == [(kind,)]
+
+
+def test_cash_in_lieu_is_cancelled_on_a_later_day_or_in_a_later_file():
+    first = trade("", -0.4, transactionType="FracShare", transactionID=1, tradeDate="20260306")
+    cancel = trade("", 0.4, transactionType="FracShareCancel", transactionID=2, tradeDate="20260309")
+    assert table(read(xml(statement(first, cancel))), "trades", "id cancelled") == [("1", True)]
+    assert table(read(xml(statement(cancel))), "trades", "quantity cancelled kind") == [(0.4, False, "action")]
+
+
+def test_transfers_move_securities_and_cash():
+    usual = {"currency": "USD", "date": "20260306"}
+    shares = element("Transfer", assetCategory="STK", symbol="IBM", quantity=-30, direction="OUT", **usual)
+    money = element("Transfer", assetCategory="CASH", quantity=0, cashTransfer=900, direction="IN", **usual)
+    interest = element("CashTransaction", type="Broker Interest Paid", amount=-4, **usual)
+    expected = [(0, "IBM", -30, None), (900, None, None, None), (-4, None, None, "interest")]
+    assert table(read(xml(statement(shares, money, interest))), "transfers", "amount symbol quantity kind") == expected
+
+
+def action(terms, symbol, quantity, **fields):
+    usual = {"assetCategory": "STK", "currency": "USD", "reportDate": "20260306", "dateTime": "20260305;202500"}
+    described = f"OLD(US0000000001) {terms} ({symbol}, A COMPANY, US0000000002)"
+    return element("CorporateAction", description=described, symbol=symbol, quantity=quantity, **usual | fields)
+
+
+@pytest.mark.parametrize(
+    ("terms", "moves", "expected"),
+    [
+        ("SPLIT 4 FOR 1", {"OLD": 300}, ("split", 4, None, None)),
+        ("SPLIT 1 FOR 10", {"OLD.OLD": -100, "OLD": 10}, ("split", 0.1, None, None)),
+        ("SPINOFF  1 FOR 4", {"NEW": 25}, ("spin_off", 0.25, "NEW", None)),
+        ("MERGED(Acquisition) FOR USD 54.20 PER SHARE", {"OLD": -100}, ("merger", None, None, 54.2)),
+        ("MERGED(Acquisition) WITH US0000000002 3 FOR 2", {"OLD": -100, "NEW": 150}, ("merger", 1.5, "NEW", None)),
+        ("CUSIP/ISIN CHANGE TO (US0000000002)", {"OLD": -100, "NEW": 100}, ("rename", None, "NEW", None)),
+    ],
+)
+def test_an_action_with_plain_terms_is_declared_once_for_all_accounts(terms, moves, expected):
+    rows = [action(terms, symbol, quantity) for symbol, quantity in moves.items()]
+    feed = read(xml(statement(*rows), statement(*rows, account="U2")))
+    assert table(feed, "actions", "date symbol kind ratio new_symbol cash") == [(DAY, "OLD", *expected)]
+    assert feed.table("trades").is_empty()
+
+
+def test_any_other_action_is_booked_as_the_shares_that_it_moved():
+    feed = read(xml(statement(action("TENDERED TO US0000000002 1 FOR 1", "OLD", -100, proceeds=2500))))
+    assert table(feed, "trades", "date symbol quantity price kind") == [(DAY, "OLD", -100, 25, "action")]
+    assert feed.table("actions").is_empty()
