@@ -9,7 +9,9 @@ import polars as pl
 
 from margin.engine.market import Market
 
+VOLATILITY = "volatility"  # the product group of the VIX
 _MEMBER = {"symbol": pl.String, "kind": pl.String, "class": pl.String, "group": pl.String, "leverage": pl.Float64}
+_CODED = pl.col("class_group").str.contains(r"^\d+$")
 
 
 @dataclass(frozen=True)
@@ -58,27 +60,30 @@ def underlyings(market: Market) -> pl.DataFrame:
 def product_groups(market: Market, names: list[str]) -> pl.DataFrame:
     """The range and offsets of each named group. One that no reference data describes is a narrow-index group."""
     rules = market.rulebook
-    groups = {
-        name: Group(
-            name,
-            it.title,
-            it.down,
-            it.up,
-            True,
-            it.offset,
-            None,
-            0.0,
-            it.market,
-            rules.offsets.markets.get(it.market or "", 0.0),
-        )
-        for name, it in rules.groups.items()
-    }
+    groups = {}
+    for name, it in rules.groups.items():
+        between = rules.offsets.markets[it.market] if it.market else 0.0
+        groups[name] = Group(name, it.title, it.down, it.up, True, it.offset, market=it.market, market_offset=between)
     groups |= _occ_groups(market, groups)
     narrow = rules.ranges.narrow_index
     rows = [groups.get(name) or Group(name, name, narrow, narrow, False, rules.offsets.narrow_index) for name in names]
     text, number = pl.String, pl.Float64
     types = [text, text, number, number, pl.Boolean, number, text, number, text, number]
     return pl.DataFrame([asdict(row) for row in rows], schema=dict(zip(Group.__annotations__, types, strict=True)))
+
+
+def warrants(market: Market) -> pl.DataFrame | None:
+    """OCC's warrants, by their symbols without a dot, each with the security that its class is named for."""
+    products = market.occ["occ_products"]
+    if not (products["type"] == "WARR").any():
+        return None
+    securities = _named_securities(market).filter(pl.col("type") == "WARR")
+    return securities.select(
+        plain=pl.col("symbol").str.replace(".", "", literal=True),
+        warrant_on="class",
+        warrant_multiplier="multiplier",
+        warrant_eligible="eligible",
+    ).unique("plain", keep="first", maintain_order=True)
 
 
 def _overlay(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
@@ -111,12 +116,36 @@ def _occ_securities(market: Market) -> pl.DataFrame:
     )
 
 
-def _occ_members(market: Market) -> pl.DataFrame:
+def _named_securities(market: Market) -> pl.DataFrame:
+    """OCC numbers its index classes. A reader knows one by its index, else by the plain fund with the most roots."""
     defaults = _default_members(market).select("symbol", default_class="class")
-    coded = pl.col("class_group").str.contains(r"^\d+$")
-    securities = _occ_securities(market).join(defaults, on="symbol", how="left", maintain_order="left")
-    # OCC numbers its index classes; a reader knows them by a ticker.
-    named = pl.coalesce(pl.col("default_class").min().over("class_group"), pl.col("symbol").first().over("class_group"))
+    symbol, kind = pl.col("symbol"), pl.col("type")
+    options = market.occ["occ_products"].filter(kind == "OPTN")
+    roots = options.group_by(symbol.str.strip_chars_start("0123456789")).len("roots")
+    is_index = (kind == "OPTN") & ~(pl.col("etf") | pl.col("etn")).fill_null(False) & ~symbol.str.contains(r"\d")
+    is_plain = (pl.col("leverage").fill_null(1.0) == 1) & ~pl.col("etn").fill_null(False)
+    ticker = symbol.first().over("class_group")
+    named = pl.coalesce(pl.col("default_class").min().over("class_group"), ticker)
+    return (
+        _occ_securities(market)
+        .join(defaults, on="symbol", how="left")
+        .join(roots, on="symbol", how="left")
+        .sort(
+            ~is_index,
+            kind != "EQUI",
+            ~is_plain,
+            -pl.col("roots").fill_null(0).cast(pl.Int64),
+            symbol.str.len_bytes(),
+            symbol,
+        )
+        .with_columns(pl.when(_CODED).then(named).otherwise("class_group").alias("class"))
+    )
+
+
+def _occ_members(market: Market) -> pl.DataFrame:
+    if market.occ["occ_products"].is_empty():
+        return pl.DataFrame(schema={**_MEMBER, "occ_eligible": pl.Boolean})
+    securities = _named_securities(market).filter(pl.col("type") != "WARR")
     ungrouped = market.occ["occ_groups"].filter((pl.col("offset") == 0) & (pl.col("up") == pl.col("down")))
     alone = ungrouped.filter(pl.col("up") == market.rulebook.ranges.equity)["product_group"].to_list()
     described = [code for code in market.occ["occ_groups"]["product_group"] if code not in alone]
@@ -127,14 +156,14 @@ def _occ_members(market: Market) -> pl.DataFrame:
         .then(pl.lit("etn"))
         .when("etf")
         .then(pl.lit("fund"))
-        .when((pl.col("type") == "EQUI") | ~coded)
+        .when((pl.col("type") == "EQUI") | ~_CODED)
         .then(pl.lit("stock"))
         .otherwise(pl.lit("index"))
         .alias("kind"),
-        pl.when(coded).then(named).otherwise("class_group").alias("class"),
+        "class",
         pl.col("product_group").replace_strict(names, default=None, return_dtype=pl.String).alias("group"),
         "leverage",
-        occ_eligible=pl.when(pl.col("type") == "EQUI").then(
+        occ_eligible=pl.when(pl.col("type") != "OPTN").then(
             pl.col("eligible") & pl.col("class_eligible").fill_null(True)
         ),
     )
@@ -153,7 +182,8 @@ def _occ_groups(market: Market, defaults: dict[str, Group]) -> dict[str, Group]:
     if market.occ["occ_groups"].is_empty() and market.occ["occ_portfolios"].is_empty():
         return {}
     names = _default_group_names(market)
-    broad_ranges = {(group.down, group.up) for group in defaults.values()}
+    # OCC gives some currencies the VIX's range, which makes no broad index of them.
+    broad_ranges = {(group.down, group.up) for name, group in defaults.items() if name != VOLATILITY}
     narrow = rules.ranges.narrow_index
     groups = dict(defaults)
     for row in market.occ["occ_groups"].iter_rows(named=True):

@@ -6,12 +6,13 @@ from numpy.typing import NDArray
 
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
+from margin.engine.forwards import DAYS_A_YEAR, ON_VOLATILITY, rates_for, with_forwards
 from margin.engine.market import Market
 from margin.engine.marks import with_marks
-from margin.engine.pricing import CashDividends, Options, implied_volatility, option_values, rates_at
+from margin.engine.pricing import CashDividends, Options, implied_volatility, option_values, zero_volatility_value
 from margin.engine.securities import classify
 
-DAYS_A_YEAR = 365
+_LEAST_TIME_VALUE = 0.005  # half a cent: what a price rounded down to its floor can hide
 _SMALLEST_STRIKE = 1e-6  # cash in a deliverable can exceed the strike
 
 # A live option that has an underlying price, and a price or a volatility of its own.
@@ -63,23 +64,20 @@ def option_gains(
 
 def model_terms(options: pl.DataFrame, market: Market) -> Options:
     days = options.select(market.days_left(options["expiry"])).to_series().to_numpy().astype(float)
-    curve = market.rates.sort("days")
-    if curve.is_empty():
-        rate = np.full(len(days), market.settings.default_rate)
-    else:
-        rate = rates_at(curve["days"].to_numpy(), curve["rate"].to_numpy(), days)
+    rate = rates_for(days, market)
     dividends = _cash_dividends(options.with_columns(days_left=days), market)
     # A security has a yield or cash dividends, never both.
     paid_in_cash = options["underlying"].is_in(
         market.dividends.filter(pl.col("ex_date") > market.day)["symbol"].implode()
     )
-    dividend_yield = np.where(paid_in_cash.to_numpy(), 0.0, options["dividend_yield"].to_numpy())
+    dividend_yield = np.where(paid_in_cash.to_numpy(), 0.0, options["dividend_yield"].fill_null(0.0).to_numpy())
+    on_forward = options.select(pl.col("on_future") | ON_VOLATILITY).to_series().to_numpy()
     return Options(
         spot=options["spot"].to_numpy(),
         strike=np.maximum(options["net_strike"].to_numpy(), _SMALLEST_STRIKE),
         years=days / DAYS_A_YEAR,
         rate=rate,
-        dividend_yield=np.where(options["on_future"].to_numpy(), rate, dividend_yield),
+        dividend_yield=np.where(on_forward, rate, dividend_yield),
         is_call=(options["right"] == "C").to_numpy(),
         american=options["american"].to_numpy(),
         dividends=dividends,
@@ -87,19 +85,20 @@ def model_terms(options: pl.DataFrame, market: Market) -> Options:
 
 
 def with_volatilities(options: pl.DataFrame, market: Market) -> pl.DataFrame:
-    """Implied from the price; else supplied; else the neighbouring strikes'; else the firm's default."""
+    """Implied from the price; else supplied; else the neighbouring strikes'; else half a cent's; else the default."""
     options = _with_own_volatility(options, market)
-    neighbours = np.full(options.height, np.nan)
-    lacking = options["volatility"].is_null().to_numpy()
-    if lacking.any():
-        neighbours[lacking] = _neighbouring_volatility(options.filter(lacking), market)
-    borrowed = pl.Series(neighbours).fill_nan(None)
-    return options.with_columns(
-        volatility=pl.coalesce("volatility", borrowed, market.settings.default_volatility),
-        volatility_source=pl.coalesce(
-            "volatility_source", pl.when(borrowed.is_not_null()).then(pl.lit("neighbours")), pl.lit("default")
-        ),
-    )
+    for source, find in _FALLBACKS.items():
+        lacking = options["volatility"].is_null().to_numpy()
+        if not lacking.any():
+            break
+        found = np.full(options.height, np.nan)
+        found[lacking] = find(options.filter(lacking), market)
+        borrowed = pl.Series(found, nan_to_null=True)
+        options = options.with_columns(
+            volatility=pl.coalesce("volatility", borrowed),
+            volatility_source=pl.coalesce("volatility_source", pl.when(borrowed.is_not_null()).then(pl.lit(source))),
+        )
+    return options
 
 
 def _with_own_volatility(options: pl.DataFrame, market: Market) -> pl.DataFrame:
@@ -123,13 +122,31 @@ def _neighbouring_volatility(options: pl.DataFrame, market: Market) -> NDArray[n
     chain = ["underlying", "expiry"]
     quoted = classify(pl.concat([market.quotes["symbol"], market.supplied["symbol"]]), market)
     quoted = with_marks(quoted.join(options.select(chain).unique(), on=chain, how="semi"), market)
-    quoted = quoted.filter(
+    quoted = with_forwards(quoted, market).filter(
         MODELLABLE & (pl.col("price_date").fill_null(market.day) == market.day) & ~pl.col("adjusted")
     )
     known = _with_own_volatility(quoted, market).drop_nulls("volatility")
     wanted = options.select(*chain, "right", "strike").with_row_index()
     same_right = _between_strikes(wanted, known, [*chain, "right"])
     return same_right.fill_null(_between_strikes(wanted, known, chain)).fill_null(np.nan).to_numpy()
+
+
+def _half_cent_volatility(options: pl.DataFrame, market: Market) -> NDArray[np.float64]:
+    """Only for a price that shows no time value. One that is too high says nothing of the kind."""
+    terms = model_terms(options, market)
+    least = zero_volatility_value(terms) + _LEAST_TIME_VALUE
+    return implied_volatility(terms, np.where(options["price"].to_numpy() <= least, least, np.nan))
+
+
+def _default_volatility(options: pl.DataFrame, market: Market) -> NDArray[np.float64]:
+    return np.full(options.height, market.settings.default_volatility)
+
+
+_FALLBACKS = {
+    "neighbours": _neighbouring_volatility,
+    "half_cent": _half_cent_volatility,
+    "default": _default_volatility,
+}
 
 
 def _between_strikes(wanted: pl.DataFrame, known: pl.DataFrame, by: list[str]) -> pl.Series:

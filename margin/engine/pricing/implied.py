@@ -26,7 +26,7 @@ def implied_volatility(options: Options, price: Floats, *, threads: int | None =
         raise ValueError(f"Each of {len(options)} series needs one price.")
     result = np.full(len(options), np.nan)
     with np.errstate(all="ignore"):
-        floor, margin = _zero_volatility_value(options), ROUNDING * options.spot
+        floor, margin = zero_volatility_value(options), ROUNDING * options.spot
         live = options.is_complete & (options.years > 0) & (options.spot > 0) & (options.strike > 0)
         rows = np.flatnonzero(live & (price > floor + margin) & (price < _upper_bound(options) - margin))
     options, price, floor = options.take(rows), price[rows], floor[rows]
@@ -88,7 +88,8 @@ def _upper_bound(options: Options) -> Floats:
     return delivered * np.where(options.american, np.maximum(discount, 1.0), discount)
 
 
-def _zero_volatility_value(options: Options) -> Floats:
+@np.errstate(all="ignore")
+def zero_volatility_value(options: Options) -> Floats:
     """The value if the share just follows its forward: the best exercise along that path, in today's money."""
     dividends, counts, signs = options.dividends, options.dividends.counts, options.sign
     best, since = np.zeros(len(options)), np.zeros(len(options))
