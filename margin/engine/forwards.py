@@ -27,7 +27,7 @@ def rates_for(days: Floats, market: Market) -> Floats:
 
 
 def with_forwards(series: pl.DataFrame, market: Market) -> pl.DataFrame:
-    """A live VIX option's `spot` becomes its expiry's forward; an index with no stated yield gets the one parity gives."""
+    """A live VIX option's `spot` becomes its expiry's forward, and an index with no stated yield gets parity's."""
     wanted = _LIVE & (ON_VOLATILITY | pl.col("dividend_yield").is_null())
     options = series.filter(wanted)
     if options.is_empty():
@@ -80,7 +80,7 @@ def _from_futures(options: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 
 def _from_parity(options: pl.DataFrame, parents: dict[str, str], market: Market) -> pl.DataFrame:
-    """Each expiry's forward as a `ratio` to its index, and as a yield, from the latest day's pairs nearest the money."""
+    """Each expiry's forward as a `ratio` to its index, and as a yield, from the latest pairs nearest the money."""
     pairs = _pairs(options, parents, market)
     if pairs is None:
         return pl.DataFrame(

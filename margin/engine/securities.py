@@ -181,7 +181,7 @@ def _dividend_yield(market: Market) -> pl.Expr:
 
 
 def volatility_betas(market: Market) -> pl.Expr:
-    """How much of a change in volatility each series' base takes, leverage included. Null for all but volatility products."""
+    """The share of a change in volatility that a volatility product takes, leverage included. Null for the rest."""
     stated = market.instruments.drop_nulls("volatility_beta").select("symbol", "volatility_beta")
     betas = market.rulebook.volatility.betas | dict(stated.iter_rows())
     own, of_class = (

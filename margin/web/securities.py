@@ -18,7 +18,13 @@ VOLATILITY_SOURCES = {
     "implied": "implied from its price",
     "supplied": "supplied with the prices",
     "neighbours": "from the neighbouring strikes",
+    "half_cent": "implied from half a cent of time value",
     "default": "the firm's default",
+}
+FORWARD_SOURCES = {
+    "future": "the future of the same expiry",
+    "parity": "put-call parity",
+    "index": "the index alone, for want of a future or a pair of marks",
 }
 
 
@@ -32,5 +38,6 @@ def security_context(run: Run, series: dict[str, Any]) -> dict[str, Any]:
         "labels": move_labels(moves),
         "unit_points": [series[point] for point in POINTS],
         "volatility_source": VOLATILITY_SOURCES.get(series["volatility_source"]),
+        "forward_source": FORWARD_SOURCES.get(series["forward_source"]),
         "underlying_url": quote and row_url(quote["price_import"], quote["price_file"], quote["price_row"]),
     }

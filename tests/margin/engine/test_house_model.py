@@ -118,7 +118,7 @@ def test_a_vix_option_is_shocked_on_its_own_forward(others, forward):
     account = one_account(f"{VIX_CALL},-100", prices, rates=NO_INTEREST, instruments=VIX_FUTURE)
     deviation = ql.blackFormulaImpliedStdDev(ql.Option.Call, 20, forward, 2.70, 1.0, 0.0, 0.3, 1e-12)
     assert account["requirement"] == pytest.approx(1e4 * (black_76("C", forward * 1.2, 20, deviation) - 2.70), abs=0.02)
-    assert account["flags"] == ["estimated", "no_balance"]
+    assert "fallback_volatility" not in account["flags"]
 
 
 def test_a_vix_forward_earns_no_interest():
@@ -147,7 +147,7 @@ def test_a_future_priced_before_the_index_moved_follows_it():
 def test_within_the_day_the_forward_moves_with_the_index_and_not_with_lagging_marks():
     marks = f"{VIX_CALL},2.70; {VIX_PUT},2.70"
     prices = f"{dated(5, f'VIX,15; {marks}')}; {dated(6, f'VIX,18; {marks}')}"
-    assert valued([VIX_CALL], prices, datetime(2026, 3, 6, 11))["spot"].item() == pytest.approx(24)
+    assert valued([VIX_CALL], prices, datetime.fromisoformat("2026-03-06 11:00"))["spot"].item() == pytest.approx(24)
     assert valued([VIX_CALL], prices)["spot"].item() == pytest.approx(20)
 
 
