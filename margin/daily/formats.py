@@ -23,7 +23,14 @@ _Versioned = TypeVar("_Versioned", Seal, Outputs)
 
 # By table: each column that an earlier format lacks, and its value there.
 _ADDED: dict[str, dict[str, pl.Expr]] = {
-    "series": {name: pl.lit(None, kind) for name, kind in PAIRING_COLUMNS.items()},
+    "series": {
+        **{name: pl.lit(None, kind) for name, kind in PAIRING_COLUMNS.items()},
+        "coupon": pl.lit(None, pl.Float64),
+        "forward_source": pl.lit(None, pl.String),
+        "volatility_beta": pl.col("base").replace_strict(
+            load_rulebook("cboe-2006").volatility.betas | {"VIX": 1.0, "VIXW": 1.0}, default=None
+        ),
+    },
 }
 # The detail tables that an earlier format lacks. They read as empty.
 _ADDED_DETAILS: dict[str, pl.Schema] = {}

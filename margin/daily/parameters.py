@@ -21,7 +21,7 @@ _IDLE_SECTIONS = (firm_settings.IDENTITY, firm_settings.RISK, firm_settings.ALER
 _IDLE_SETTINGS = ("fcm", "intraday_monitoring", "partial_minimum_equity", "warning_leverage", "mark_tolerance")
 _IS_OPTION = pl.col("kind").is_in(kinds.OPTIONS)
 _REACH = {firm_settings.MODEL: _IS_OPTION, firm_settings.MONEY_FUNDS: pl.col("kind") == "money_fund"}
-_FOR_RISK_ONLY = ("beta", "sector", "average_volume")
+_FOR_RISK_ONLY = ("beta", "sector", "average_volume", "volatility_beta")
 
 
 def same_parameters(earlier: Reference, later: Reference) -> bool:

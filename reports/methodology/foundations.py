@@ -89,7 +89,9 @@ def computations(live: Live) -> list[Block]:
             f"({rules.cite('theoretical_values')}). The house model fills gaps, and drives stress and intraday "
             "figures. It uses Black-Scholes-Merton for European options, Black-76 on futures, and finite differences "
             "for early exercise and cash dividends. Volatility is implied from the option's price; failing that, it "
-            f"is the supplied one, the neighboring strikes', or the default of {pct(firm.default_volatility)}. "
+            f"is the supplied one, the neighboring strikes', what half a cent of time value implies, or the default "
+            f"of {pct(firm.default_volatility)}. A long option never loses more than its mark. An index with no stated "
+            "yield takes its forward from put-call parity, and a VIX option is priced on its own expiry's forward. "
             f"Without a rate curve, the interest rate is {pct(firm.default_rate)}. An option marked more than "
             f"{pct(firm.mark_tolerance)} from the supplier's price is reported, unless the gap is only a few cents."
         ),
