@@ -28,6 +28,12 @@ def latest_closed_day(now: datetime | None = None) -> date:
     return day if now >= calendar.closing_time(day) else calendar.shift(day, -1)
 
 
+def last_demo_day(now: datetime | None = None) -> date:
+    """The close before the latest session that is past noon, so that the morning after it is not in the future."""
+    calendar, now = Calendar(), (now or datetime.now(NEW_YORK)).astimezone(NEW_YORK)
+    return calendar.shift(calendar.on_or_before((now - timedelta(hours=12)).date()), -1)
+
+
 class Market:
     """`market[symbol]` gives a security's terms. Days are counted from 0, and `days` holds their dates."""
 

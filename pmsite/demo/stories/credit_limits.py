@@ -48,6 +48,8 @@ def before_closes(firm: Firm, staff: "Staff") -> None:
             amounts["debit"] = debit[holder].max() * (1.1 if holder in NEAR else room)
         if holder == FIRM:
             amounts["stress_loss"] = requirement[holder].max() * 4
+            # Below the legal limit, ten times the latest net capital, even once it is rounded up.
+            amounts["requirement"] = min(amounts["requirement"], 9 * max(firm.net_capital().items())[1])
         if holder == LEVERED:
             amounts = {"requirement": requirement[holder][OVER_FROM - 1] * 1.01}
         expires = last + timedelta(days=18 if place in EXPIRING else int(random.integers(60, 300)))

@@ -78,7 +78,7 @@ class Command(TenpointCommand):
         from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
         from pmsite.demo.install import install
-        from pmsite.demo.market import latest_closed_day
+        from pmsite.demo.market import last_demo_day
 
         console = self.progress_console
         columns = (SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
@@ -93,7 +93,7 @@ class Command(TenpointCommand):
             show(0, 0, "Setting up the database")
             prepare()
             with override_settings(JOBS_IN_FOREGROUND=True):
-                return install(home / "feed", latest_closed_day(), show)
+                return install(home / "feed", last_demo_day(), show)
 
     def _announce(self, home: Path, temporary: bool, address: str | None, sign_ins: list[SignIn]) -> None:
         from rich.table import Table

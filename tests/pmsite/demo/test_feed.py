@@ -7,7 +7,7 @@ import pytest
 
 from accounts.feeds.reader import read_feed
 from pmsite.demo.feed import make_firm, write_feed
-from pmsite.demo.market import Market, latest_closed_day
+from pmsite.demo.market import Market, last_demo_day, latest_closed_day
 
 
 @pytest.fixture(scope="module")
@@ -104,3 +104,15 @@ def test_volatility_rises_in_the_sell_off():
 )
 def test_the_demo_ends_on_the_latest_day_that_has_closed(now, day):
     assert latest_closed_day(datetime.fromisoformat(now)).isoformat() == day
+
+
+@pytest.mark.parametrize(
+    ("now", "day"),
+    [
+        ("2026-03-10T11:00-04:00", "2026-03-06"),
+        ("2026-03-10T12:00-04:00", "2026-03-09"),
+        ("2026-03-08T20:00-04:00", "2026-03-05"),
+    ],
+)
+def test_the_morning_after_the_last_close_is_already_past(now, day):
+    assert last_demo_day(datetime.fromisoformat(now)).isoformat() == day
