@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from importlib.metadata import version
+from textwrap import shorten
 
+import msgspec
 import polars as pl
 from polars.testing import assert_frame_equal
 
 from accounts import storage
 from margin import stored
-from margin.daily.differences import differences
+from margin.daily.differences import Change, differences
+from margin.daily.differences import changes as field_changes
 from margin.daily.inputs import ClosedDay
 from margin.daily.results import DayResult
 from margin.daily.seal import FORMAT, Seal
@@ -41,7 +44,25 @@ def _unlike(published: DayResult, again: DayResult) -> Iterator[str]:
         if not account.changes:
             yield f"Account {account.account} is in only one of the two."
         changes += [(f"Account {account.account}", change) for change in account.changes]
-    yield from (f"{whose}: {it.field} was published as {it.before}, and is now {it.after}." for whose, it in changes)
+    for whose, change in changes:
+        for it in _itemized(change):
+            yield f"{whose}: {it.field} was published as {_shown(it.before)}, and is now {_shown(it.after)}."
+
+
+def _itemized(change: Change) -> list[Change]:
+    """Scenarios by their key. One that a later release added was never published, so it cannot differ."""
+    if change.field != "stress":
+        return [change]
+    now = {it.scenario.key: it for it in change.after}
+    pairs = ((it, now.get(it.scenario.key)) for it in change.before)
+    return [found for was, again in pairs for found in field_changes(was, again, f"scenario {was.scenario.key}")]
+
+
+def _shown(value: object) -> str:
+    if value is None or value in ([], ()):
+        return "none"
+    nested = isinstance(value, list | tuple | dict | msgspec.Struct)
+    return shorten(msgspec.json.format(msgspec.json.encode(value).decode(), indent=0), 300) if nested else str(value)
 
 
 def _alike(published: pl.DataFrame, again: pl.DataFrame) -> bool:
