@@ -31,6 +31,7 @@ class Period:
     first: date
     last: date
     run: Run | None  # the close at which calls are read
+    trail_through: date | None = None  # a later day, to which the audit trail runs on
 
 
 def calls(period: Period) -> QuerySet[CallLine]:
@@ -82,7 +83,10 @@ def alerts(period: Period) -> QuerySet[Alert]:
 
 
 def entries(period: Period) -> QuerySet[AuditEntry]:
-    return AuditEntry.objects.filter(at__date__range=(period.first, period.last))
+    """A period's closes and corrections are entered after it ends, so those that name its days belong to it too."""
+    last = period.trail_through or period.last
+    named = Q(subject__range=(f"close {period.first}", f"close {period.last}"))
+    return AuditEntry.objects.filter(Q(at__date__range=(period.first, last)) | named)
 
 
 class CallsInPeriod(CallFilter):
@@ -222,7 +226,7 @@ REGISTERS = [
     Register(
         "audit",
         "Audit trail",
-        "Every entry written in the period, by New York's date.",
+        "Every entry written in the period or about one of its closes. In a package it runs on to the present.",
         entries,
         EntryTable,
         {"filters": EntriesInPeriod, "search": ("subject", "summary"), "order_by": "id"},

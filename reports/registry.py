@@ -9,6 +9,7 @@ from margin.services.work_queue import PROPOSALS
 from reports.models.exposure import ExposureFile, IssuedReport
 from reports.models.methodology import MethodologyVersion
 from reports.models.package import ExaminationPackage
+from reports.package import evidence
 from reports.services import (
     exposure,
     exposure_delivery,
@@ -41,6 +42,9 @@ REGISTRY = (
         JobKind("proof", proof.proof_job),
     ),
     PACKAGE_PARTS.runs(
+        evidence.call_papers,
+        evidence.every_account,
+        evidence.input_files,
         exposure.package_parts,
         methodology.package_parts,
         registers.package_parts,

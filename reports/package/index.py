@@ -1,5 +1,6 @@
 """The package's first document: what it holds, the close behind it, readiness, and how to check it all."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -9,13 +10,14 @@ from accounts.firm_settings import FirmSettings
 from accounts.services.audit import ChainHead
 from accounts.web.formats import day, moment, money, times
 from margin import stored
-from margin.daily.seal import fingerprint
 from margin.models.runs import Run
 from reports.package.archive import INDEX, MANIFEST, Part
 from reports.pdf.document import Document
 from reports.readiness.assessment import Assessment, Line
 from reports.readiness.items import State, count
 
+_IN_BULK = {"inputs": "The original files behind the close", "calls": "Call letters and extension requests"}
+_MOST_LISTED = 12
 VERDICTS = {
     "unknown": "Unknown: there is no net capital figure",
     "within": "Within the limit",
@@ -49,14 +51,19 @@ def index_pdf(cover: Cover, parts: Sequence[Part], readiness: Assessment, firm: 
     )
     _close(document, cover.run)
     document.heading("2. Contents")
-    listed = [(part.path, part.title) for part in parts]
+    folders = Counter(part.path.partition("/")[0] for part in parts)
+    many = {name: number for name, number in folders.items() if name in _IN_BULK and number > _MOST_LISTED}
+    listed = [(part.path, part.title) for part in parts if part.path.partition("/")[0] not in many]
+    listed += [
+        (f"{name}/", f"{_IN_BULK[name]}: {number:,} files, each named in {MANIFEST}") for name, number in many.items()
+    ]
     document.table(
         ["File", "What it is"],
         [(INDEX, "This index"), *listed, (MANIFEST, "Checksums of every other file")],
         widths=[1.4, 1],
     )
     _verifying(document, cover)
-    document.page_break()
+    document.room(240)
     _readiness(document, readiness)
     return document.render()
 
@@ -75,11 +82,11 @@ def _close(document: Document, run: Run) -> None:
             ("Net capital before the deduction", money(standing.net_capital)),
             ("Deduction for unmet calls", money(standing.deduction)),
             (
-                f"Against {rules.capital.multiple} times net capital",
+                "Ten-times ratio",
                 f"{times(standing.leverage, 2)} · {VERDICTS[standing.verdict]}",
             ),
             ("Estimated by the house model, which is not SEC-approved", count(estimated, "account")),
-            ("Fingerprint of the sealed inputs", "\n".join(_halves(fingerprint(run.seal)))),
+            ("Fingerprint of the sealed inputs", "\n".join(_halves(run.fingerprint))),
         ]
     )
 

@@ -10,7 +10,7 @@ from reportlab.platypus import CondPageBreak, LongTable, PageBreak, Spacer, Tabl
 from reports.pdf import style
 from reports.pdf.style import text
 
-PADDING = 4
+PADDING, GUTTER = 4, 8
 ALL = ((0, 0), (-1, -1))
 GRID = [
     ("FONTNAME", *ALL, style.REGULAR),
@@ -58,7 +58,10 @@ class Typesetter:
         if total:
             cells.append(line(total, style.STRONG, style.STRONG_FIGURE))
             rules.append(("LINEABOVE", (0, len(cells) - 1), (-1, len(cells) - 1), 0.9, style.INK))
-        shares = widths or self._fit(header, [*rows, *([total] if total else [])])
+        # A right-aligned figure would otherwise touch the words that follow it.
+        after_figures = [across for across in range(len(header)) if across - 1 in numeric and across not in numeric]
+        rules += [("LEFTPADDING", (across, 0), (across, -1), PADDING + GUTTER) for across in after_figures]
+        shares = widths or self._fit(header, [*rows, *([total] if total else [])], after_figures)
         return self._grid(cells, [self.width * share / sum(shares) for share in shares], rules, repeat=1)
 
     def callout(self, words: str) -> list[Any]:
@@ -91,13 +94,13 @@ class Typesetter:
         )
         return [LongTable(cells, widths, style=rules, repeatRows=repeat, splitInRow=int(tall), spaceAfter=10)]
 
-    def _fit(self, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[float]:
+    def _fit(self, header: Sequence[str], rows: Sequence[Sequence[Any]], indented: Collection[int]) -> list[float]:
         """Each column's natural width, with the widest narrowed until all fit, so that prose wraps before figures."""
         natural = []
         for across, title in enumerate(header):
             pieces = title.split() + [part for row in rows for part in style.printable(row[across]).splitlines()]
             widest = max((stringWidth(piece, style.BOLD, style.CELL.fontSize) for piece in pieces), default=0)
-            natural.append(widest + 2 * PADDING + 2)
+            natural.append(widest + 2 * PADDING + 2 + GUTTER * (across in indented))
         left = self.width
         for done, width in enumerate(sorted(natural)):
             if width > (share := left / (len(natural) - done)):

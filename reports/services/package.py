@@ -31,7 +31,7 @@ from margin.services.jobs import Progress, start_job
 from reports.models.notices import Notice
 from reports.models.package import ExaminationPackage
 from reports.notice_letter import notice_pdf
-from reports.package import archive
+from reports.package import archive, evidence
 from reports.package.index import Cover, index_pdf
 from reports.package.sample import sample_accounts
 from reports.package.workings import workings_pdf
@@ -119,8 +119,8 @@ def _build(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> Exami
         gathered.append((f"accounts/{archive.safe_name(number)}.pdf", title, content))
 
     progress(steps - 1, steps, "Writing the index")
-    parts, readiness = archive.with_safe_paths(gathered), assess_readiness(actor)
-    cover = Cover(first, last, run, actor.name, timezone.now(), audit.chain_head())
+    readiness, cover = assess_readiness(actor), Cover(first, last, run, actor.name, timezone.now(), audit.chain_head())
+    parts = archive.with_safe_paths([*gathered, evidence.audit_trail(first, cover.head.entries)])
     parts.insert(0, archive.Part(archive.INDEX, "Index and readiness", index_pdf(cover, parts, readiness, firm)))
     parts.append(archive.manifest(parts))
     content = archive.zipped(parts, local(cover.at))

@@ -1,9 +1,11 @@
 """The registers as files, for a download or for the examination package."""
 
+from dataclasses import replace
 from datetime import date
 from hashlib import sha256
 
 from accounts.actors import Actor, Permission
+from accounts.calendar import today
 from accounts.services import audit
 from margin.models.runs import Run
 from reports.register_files import registers_pdf, workbook
@@ -34,4 +36,5 @@ def package_parts(actor: Actor, first: date, last: date, run: Run | None) -> lis
     period = period_of(first, last)
     if run and period.run and run.date == period.run.date:
         period = Period(first, last, run)  # the package's own version of that close
+    period = replace(period, trail_through=today())
     return [(f"registers/registers.{kind}", title, build(period)) for kind, (build, title) in FILES.items()]

@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 from datetime import date
@@ -6,6 +7,7 @@ from io import BytesIO
 from zipfile import ZipFile
 
 import pytest
+from openpyxl import load_workbook
 from pypdf import PdfReader
 
 from accounts.errors import Refused
@@ -66,6 +68,16 @@ def test_an_auditor_builds_a_package_that_matches_status(client_for, auditor, tm
     if tool := shutil.which("sha256sum"):
         files.extractall(tmp_path)
         subprocess.run([tool, "-c", "SHA256SUMS"], cwd=tmp_path, check=True, capture_output=True)
+
+    assert b"BIG,IBM,10000" in files.read("inputs/import-1/positions.csv")
+    assert {"prices.csv", "balances.csv", "capital.csv"} < {name.removeprefix("inputs/import-1/") for name in listed}
+    sheet = load_workbook(BytesIO(files.read("accounts/every-account.xlsx"))).active
+    margins = {row[0]: row[9] for row in sheet.iter_rows(min_row=2, values_only=True)}
+    assert margins == {"BIG": 150_000, ODD: 15_000, "HEDGED": 7_000}
+    trail = [json.loads(line) for line in files.read("audit/audit-trail.jsonl").splitlines()]
+    assert [it["id"] for it in trail] == list(range(1, len(trail) + 1))
+    assert f"{trail[-1]['id']}:{trail[-1]['hash']}" == package.chain_head
+    assert load_workbook(BytesIO(files.read("registers/registers.xlsx")))["Audit trail"].max_row > 3
 
     index = text_of(files.read("index.pdf"))
     assert f"Gross requirement ${status['firm']['gross_requirement']:,.2f}" in index

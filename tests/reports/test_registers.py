@@ -54,7 +54,7 @@ def test_the_files_match_status_and_keep_to_their_period(manager, auditor, clien
     assert book["Responses"][0]["Reason"] == "=1+1 <b>agreed</b>"
     assert [it["Gross requirement"] for it in book["Notices"]] == [status["firm"]["gross_requirement"]] * 3
     assert book["Alerts"]
-    assert not book["Audit trail"]  # its entries were written today
+    assert len(book["Audit trail"]) >= 3 + 3  # each day's import and close, though they were written today
     text = " ".join(" ".join(page.extract_text() for page in PdfReader(io.BytesIO(pdf)).pages).split())
     for words in (
         "Total $15,000.25 $10,000.25 $10,000.25",
