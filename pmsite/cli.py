@@ -1,14 +1,13 @@
 """The `tenpoint` command: the product's own commands, and Django's."""
 
+import ast
 import gc
 import io
 import os
 import sys
-from importlib.metadata import version
+from pathlib import Path
 
-import django
 from django.core.exceptions import ImproperlyConfigured
-from django.core.management import execute_from_command_line, get_commands, load_command_class
 
 from accounts.errors import Refused
 from pmsite import home
@@ -27,24 +26,40 @@ def main(argv: list[str] | None = None) -> None:
         if arguments in ([], ["--help"], ["-h"], ["help"]):
             print(overview())
         elif arguments in (["--version"], ["version"]):
+            from importlib.metadata import version
+
             print(version("tenpoint"))
-        elif arguments[0] == "margin":  # it needs no app, and loading them would be a fifth of its time
-            load_command_class("pmsite", "margin").run_from_argv(["tenpoint", *arguments])
         else:
-            django.setup()  # here, because Django's own runner hides a bad setting behind "Unknown command"
-            if arguments[0] in NEED_A_HOME:
-                home.create(home.location())
-            execute_from_command_line(["tenpoint", *arguments])
+            _run(arguments)
     except (Refused, ImproperlyConfigured) as error:
         print(error, file=sys.stderr)
         sys.exit(2)
 
 
+def _run(arguments: list[str]) -> None:
+    import django
+    from django.core.management import execute_from_command_line, load_command_class
+
+    if arguments[0] == "margin":  # it needs no app, and loading them would be a fifth of its time
+        load_command_class("pmsite", "margin").run_from_argv(["tenpoint", *arguments])
+        return
+    django.setup()  # here, because Django's own runner hides a bad setting behind "Unknown command"
+    if arguments[0] in NEED_A_HOME:
+        home.create(home.location())
+    execute_from_command_line(["tenpoint", *arguments])
+
+
+def _help_of(source: Path) -> str:
+    """Read, not imported: importing every command would load the whole engine to print a few lines."""
+    nodes = (it for it in ast.walk(ast.parse(source.read_bytes())) if isinstance(it, ast.Assign))
+    return str(next(ast.literal_eval(it.value) for it in nodes if ast.unparse(it.targets[0]) == "help"))
+
+
 def overview() -> str:
-    django.setup()
-    ours = {name for name, app in get_commands().items() if app == "pmsite"}
-    ordered = [name for name in FIRST if name in ours] + sorted(ours - set(FIRST))
-    lines = [f"  {name:<16}{load_command_class('pmsite', name).help}" for name in ordered]
+    sources = (Path(__file__).parent / "management" / "commands").glob("[!_]*.py")
+    ours = {source.stem: _help_of(source) for source in sources}
+    ordered = [name for name in FIRST if name in ours] + sorted(ours.keys() - FIRST)
+    lines = [f"  {name:<16}{ours[name]}" for name in ordered]
     return "\n".join(
         [
             "Tenpoint supervises a broker-dealer's portfolio margin accounts.",
