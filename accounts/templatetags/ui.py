@@ -9,7 +9,7 @@ from django.forms import BaseForm
 from django.template.loader import render_to_string
 from django.utils.html import format_html, format_html_join
 
-from accounts.web import formats, forms, markup, site
+from accounts.web import formats, forms, glossary, markup, site
 
 register = template.Library()
 _SECTION_ICONS = {
@@ -74,12 +74,13 @@ def fact(label: str, value: Any, href: str = "") -> str:
 
 @register.simple_block_tag
 def factblock(content: str, label: str) -> str:
-    return format_html("<div><dt>{}</dt><dd>{}</dd></div>", label, content)
+    return format_html("<div><dt>{}</dt><dd>{}</dd></div>", glossary.explained(label), content)
 
 
 @register.simple_tag
 def stat(label: str, value: Any, note: str = "", tone: str = "", href: str = "") -> str:
     shown = formats.DASH if value is None or value == "" else value
+    label = glossary.explained(label, link=not href)
     return _draw("stat", label=label, value=shown, note=note, tone=tone, href=href, sign=markup.TONE_ICONS.get(tone))
 
 
@@ -143,7 +144,12 @@ def progress(url: str, label: str, fraction: Any = None) -> str:
 
 @register.inclusion_tag("components/table.html")
 def table(listing: Any) -> Values:
-    return {"listing": listing, "table": listing.table, "links": listing.links()}
+    return {
+        "listing": listing,
+        "table": listing.table,
+        "links": listing.links(),
+        "terms": glossary.terms_among(it.header for it in listing.table.columns),
+    }
 
 
 @register.simple_tag

@@ -66,3 +66,9 @@ def test_the_api_demands_a_stated_permission_and_explains_refusals(client, clien
     assert "permission to operate" in reader.post(url).json()["detail"]
     assert (operator.post(url).status_code, operator.post(url).json()["detail"]) == (403, "Not your own proposal.")
     assert operator.delete(url).status_code == 405
+
+
+def test_a_label_that_is_a_term_leads_to_its_meaning(client_for, auditor):
+    drawn = engines["django"].from_string('{% fact "Headroom" 1 %}{% fact "<b>Other</b>" 2 %}').render({})
+    assert drawn.count('href="/glossary/#headroom"') == drawn.count("<a ") == 1
+    assert 'id="headroom"' in client_for(auditor).get("/glossary/").text
