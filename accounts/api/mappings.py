@@ -5,11 +5,16 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.actors import Permission
-from accounts.feeds.mappings import KINDS, ColumnMapping
+from accounts.feeds.mappings import KINDS, ColumnMapping, TitleValue
 from accounts.models.mappings import SavedMapping
 from accounts.services.mappings import remove_mapping, save_mapping
 from accounts.web.api import ApiView
 from accounts.web.api_schema import describe
+
+
+class TitleValueSerializer(serializers.Serializer[TitleValue]):
+    after = serializers.CharField(help_text="The words that come before the value.")
+    before = serializers.CharField(allow_blank=True, default="", help_text="Those that follow it, if any.")
 
 
 class MappingDefinitionSerializer(serializers.Serializer[ColumnMapping]):
@@ -20,6 +25,17 @@ class MappingDefinitionSerializer(serializers.Serializer[ColumnMapping]):
     day_first = serializers.BooleanField(default=False)
     decimal_mark = serializers.ChoiceField([".", ","], allow_blank=True, default="")
     named_as = serializers.ListField(child=serializers.ChoiceField(KINDS), default=list)
+    constants = serializers.DictField(
+        child=serializers.CharField(), default=dict, help_text="By column, a value for every row."
+    )
+    titles = serializers.DictField(
+        child=TitleValueSerializer(), default=dict, help_text="By column, where a row above the header gives its value."
+    )
+    skip = serializers.ListField(
+        child=serializers.CharField(),
+        default=list,
+        help_text="Rows with such a cell are skipped. A final * is any ending.",
+    )
 
 
 class MappingSerializer(serializers.ModelSerializer[SavedMapping]):

@@ -106,6 +106,13 @@ def _members(name: str, content: bytes) -> Iterator[File]:
         yield f"{name}/{member.filename}", unpacked
 
 
+def opened(files: Sequence[File]) -> list[File]:
+    """The files under the names by which problems know them. One that cannot be unpacked stays as it is."""
+    unpacked = unpack(files, Problems())
+    names = {name for name, _ in unpacked}
+    return unpacked + [file for file in files if not any(f"{name}/".startswith(f"{file[0]}/") for name in names)]
+
+
 def unpack(files: Sequence[File], problems: Problems) -> list[File]:
     """The files with archives opened, each under a name of its own."""
     unpacked: dict[str, bytes] = {}

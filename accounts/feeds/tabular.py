@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from accounts.calendar import Calendar
 from accounts.feeds.cells import Reading, Rows, shaped
 from accounts.feeds.chains import is_chain
 from accounts.feeds.columns import NUMBER, Column, header_key, need
@@ -168,6 +169,17 @@ def _own_date(rows: Rows, grid: Grid, header: Header) -> tuple[date, str] | None
     return own
 
 
+def _in_evening_session(rows: Rows) -> pl.Expr:
+    """Whether a row's time lies between the last session's close and the start of its own date."""
+    early = pl.col("time") < pl.col("date").cast(pl.Datetime("us"))
+    calendar = Calendar()
+    days = rows.frame.filter(early)["date"].unique()
+    closes = {day: calendar.closing_time(calendar.shift(day, -1)).replace(tzinfo=None) for day in days}
+    if not closes:
+        return pl.lit(False)
+    return early & (pl.col("time") >= pl.col("date").replace_strict(closes, default=None))
+
+
 def _date(rows: Rows, grid: Grid, header: Header, day: date | None) -> None:
     """Gives each row its date and, where the file has one, its time."""
     layout = header.layout
@@ -187,7 +199,10 @@ def _date(rows: Rows, grid: Grid, header: Header, day: date | None) -> None:
     if rows.has("time"):
         rows.parse_times("time", layout.columns["time"])
         on = pl.col("time").dt.date()
-        rows.refuse(on != pl.col("date"), "time", pl.format("falls on {} in New York, not on {}", on, "date"))
+        elsewhen = on != pl.col("date")
+        if layout.kind != "transfers":
+            elsewhen &= ~_in_evening_session(rows)
+        rows.refuse(elsewhen, "time", pl.format("falls on {} in New York, not on {}", on, "date"))
         rows.set(date=pl.col("date").fill_null(on))
     if rows.has("date"):
         rows.refuse(pl.col("date").is_null(), None, f"{rows.labels['date']} is blank")

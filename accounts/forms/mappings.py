@@ -4,11 +4,12 @@ from django import forms
 
 from accounts.feeds.headers import named_layouts
 from accounts.feeds.layouts import LAYOUTS
-from accounts.feeds.mappings import KINDS, ColumnMapping
+from accounts.feeds.mappings import KINDS, MAX_TEXT, ColumnMapping, TitleValue
 from accounts.feeds.preview import Sample
 from accounts.importing.batch import label
 
 _LABELS = {"id": "ID", "ira": "IRA", "right": "Put or call", "long": "Long quantity", "short": "Short quantity"}
+_WAYS = {"constant": "always", "after": "in a title, after", "before": "and before"}
 
 
 def column_label(name: str) -> str:
@@ -34,6 +35,12 @@ class MappingForm(forms.Form):
     mark = _select(
         "Numbers", [("auto", "Tell from each file"), (".", "Decimal point: 1,234.50"), (",", "Decimal comma: 1.234,50")]
     )
+    skip = forms.CharField(
+        label="Rows to skip",
+        required=False,
+        widget=forms.Textarea({"rows": 2}),
+        help_text="One text a line, such as Subtotal. A row with such a cell is skipped. End it with * for any ending.",
+    )
 
     def __init__(self, sample: Sample, given: dict[str, Any]) -> None:
         rows = {str(row): cells for row, cells in sample.head}
@@ -51,6 +58,20 @@ class MappingForm(forms.Form):
         choices = [("", "Not used"), *((name, column_label(name)) for name in LAYOUTS[self.holds].columns)]
         for place, title in enumerate(self.header):
             self.fields[f"column{place}"] = _select(title or f"Column {place + 1}", choices, required=False)
+        chosen = {data.get(f"column{place}") for place in range(len(self.header))}
+        self.lacking = [name for name in ("date", *LAYOUTS[self.holds].required) if name not in chosen]
+        self.lacking = [name for name in dict.fromkeys(self.lacking) if name in LAYOUTS[self.holds].columns]
+        for name in self.lacking:
+            for way, title in _WAYS.items():
+                widget = forms.TextInput({"aria-label": f"{column_label(name)}: {title}"})
+                self.fields[f"{way}_{name}"] = forms.CharField(required=False, max_length=MAX_TEXT, widget=widget)
+
+    def extras(self) -> list[tuple[str, list[forms.BoundField]]]:
+        """Each needed column that the file lacks, and the ways to supply it."""
+        return [(column_label(name), [self[f"{way}_{name}"] for way in _WAYS]) for name in self.lacking]
+
+    def titles(self) -> list[str]:
+        return [" ".join(filter(None, cells))[:120] for row, cells in self.sample.head if row < self.row][:5]
 
     def columns(self) -> list[tuple[str, list[str], forms.BoundField]]:
         """Each column's title, its first values and its choice."""
@@ -70,4 +91,11 @@ class MappingForm(forms.Form):
             day_first=data["order"] == "day",
             decimal_mark="" if data["mark"] == "auto" else data["mark"],
             named_as=[layout.kind for layout in named_layouts(self.sample) if layout.kind != self.holds],
+            constants={name: data[f"constant_{name}"] for name in self.lacking if data[f"constant_{name}"]},
+            titles={
+                name: TitleValue(data[f"after_{name}"], data[f"before_{name}"])
+                for name in self.lacking
+                if data[f"after_{name}"] or data[f"before_{name}"]
+            },
+            skip=[line.strip() for line in data["skip"].splitlines() if line.strip()],
         )

@@ -25,7 +25,7 @@ class SavedMapping(models.Model):
 
 
 class HeldUpload(models.Model):
-    """A refused upload, kept for its sender alone while they map its columns."""
+    """A refused upload, kept for its sender alone while they replace a file or map its columns."""
 
     user_id = models.BigIntegerField(unique=True)
     day = models.DateField(null=True)

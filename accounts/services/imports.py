@@ -14,7 +14,7 @@ from accounts import books, storage
 from accounts.actors import Actor, Permission
 from accounts.feeds import reader
 from accounts.feeds.results import Feed, FeedError, FileReport, Problem
-from accounts.importing import checks, reference, standing, tables
+from accounts.importing import checks, reference, sizes, standing, tables
 from accounts.importing.batch import Batch, Change
 from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
@@ -88,6 +88,8 @@ def import_feed(actor: Actor, feed: Feed, day: date | None = None) -> ImportOutc
     standing.store_rates(batch)
     tables.store_undated(batch)
     tables.store_daily(batch)
+    if problems := sizes.size_problems(batch):
+        raise FeedError(problems)
     checks.warn_of_surprises(batch)
     _offer_to_higher_layers(batch)
 

@@ -15,12 +15,13 @@ from accounts.actors import Permission
 from accounts.errors import Refused
 from accounts.feeds.problems import WHERE_TO_MAP
 from accounts.feeds.results import FeedError
-from accounts.feeds.sources import File
-from accounts.forms.upload import UploadForm
+from accounts.feeds.samples import SAMPLES, sample_archive
+from accounts.feeds.sources import File, opened
+from accounts.forms.upload import MAX_FILES, ReplacementForm, UploadForm
 from accounts.importing.batch import describe_rows, label
 from accounts.models.books import BEGINNING, FeedImport, ImportedFile
 from accounts.services.imports import download_original, import_uploads
-from accounts.services.mappings import drop_held_upload, hold_upload
+from accounts.services.mappings import drop_held_upload, find_held_upload, held_files, hold_upload
 from accounts.web import columns, formats, markup
 from accounts.web.access import actor_of, requires
 from accounts.web.actions import bound
@@ -29,21 +30,7 @@ from accounts.web.site import MenuItem, Section
 from accounts.web.tables import Table, table
 from accounts.wording import some
 
-GUIDE = [
-    ("positions", "account, symbol, quantity", "All that each account holds. Short is negative"),
-    ("prices", "symbol, and price or bid and ask", "Closing prices and exchange rates"),
-    ("balances", "account, cash", "Cash. A debit is negative"),
-    ("theoreticals", "symbol, d5 to d1, u1 to u5", "Supplied gains of one contract at the ten points"),
-    ("trades", "id, account, time, symbol, quantity, price", "The day's executions"),
-    ("transfers", "account, amount", "Deposits. A withdrawal is negative"),
-    ("capital", "net_capital", "Net capital, until replaced"),
-    ("rates", "days, rate", "The interest rate curve, until replaced"),
-    ("dividends", "symbol, ex_date, amount", "Cash dividends"),
-    ("accounts", "account", "Owners, types and paperwork"),
-    ("instruments", "symbol, kind", "Terms of everything but listed options"),
-    ("limits", "holder, measure, amount, approved_by", "Limits approved elsewhere. Administrators only"),
-    ("firm", "setting, value", "The firm's profile. Administrators only"),
-]
+GUIDE = [(kind, sample.needs, sample.holds) for kind, sample in SAMPLES.items()]
 
 
 def row_url(import_id: int | None, file: str | None, row: int | None) -> str | None:
@@ -99,18 +86,28 @@ def upload(request: HttpRequest) -> HttpResponse:
 
 
 def try_import(request: HttpRequest, form: UploadForm, files: list[File], day: date | None) -> HttpResponse:
-    """Leads to the import, or shows why it was refused and which files could be mapped."""
+    """Leads to the import, or shows why it was refused and holds its files to be replaced or mapped."""
     actor = actor_of(request)
     drop_held_upload(actor)
     try:
         outcome = import_uploads(actor, files, day)
     except FeedError as error:
-        unmapped = []
-        if error.unrecognized:
-            held = hold_upload(actor, files, day, error.unrecognized)
-            unmapped = [(one["name"], reverse("mapping-new", args=[held.pk, n])) for n, one in enumerate(held.samples)]
-        problems = [replace(one, cause=one.cause.removesuffix(WHERE_TO_MAP)) for one in error.problems]
-        return _upload_page(request, form, problems=problems, unmapped=unmapped)
+        files = opened(files)
+        held = hold_upload(actor, files, day, error.unrecognized)
+        named = {problem.file for problem in error.problems}
+        # A workbook's problems are named for its sheets.
+        refused = [
+            place for place, (name, _) in enumerate(files) if any(f"{one} [".startswith(f"{name} [") for one in named)
+        ]
+        return _upload_page(
+            request,
+            UploadForm(initial={"date": day}),
+            problems=[replace(one, cause=one.cause.removesuffix(WHERE_TO_MAP)) for one in error.problems],
+            unmapped=[(one["name"], reverse("mapping-new", args=[held.pk, n])) for n, one in enumerate(held.samples)],
+            again=ReplacementForm(files, (refused or range(len(files)))[:MAX_FILES], initial={"date": day}),
+            again_url=reverse("upload-again", args=[held.pk]),
+            others=len(files) - len(refused) if refused else 0,
+        )
     except Refused as refusal:
         messages.error(request, f"{refusal} Nothing was stored.")
         return _upload_page(request, form)
@@ -119,6 +116,34 @@ def try_import(request: HttpRequest, form: UploadForm, files: list[File], day: d
         return redirect("upload")
     messages.success(request, "The files are stored.")
     return redirect("import", outcome.feed_import.pk)
+
+
+@requires(Permission.OPERATE)
+def upload_again(request: HttpRequest, pk: int) -> HttpResponse:
+    """Tries a held upload again, with some of its files replaced or left out."""
+    held = find_held_upload(actor_of(request), pk)
+    if held is None or request.method != "POST":
+        messages.info(request, "That upload is no longer open. Choose the files again.")
+        return redirect("upload")
+    files = held_files(held)
+    form = ReplacementForm(files, range(len(files)), request.POST, request.FILES)
+    if not form.is_valid():
+        messages.error(request, " ".join(str(cause) for causes in form.errors.values() for cause in causes))
+        return try_import(request, UploadForm(), files, held.day)
+    if not (files := form.corrected()):
+        drop_held_upload(actor_of(request))
+        messages.info(request, "Every file was left out, so nothing was stored.")
+        return redirect("upload")
+    return try_import(request, UploadForm(), files, form.cleaned_data["date"])
+
+
+@requires(Permission.VIEW)
+def sample(request: HttpRequest, name: str) -> HttpResponse:
+    if name == "samples.zip":
+        return attachment(sample_archive(), name, "application/zip")
+    if not name.endswith(".csv") or (found := SAMPLES.get(name.removesuffix(".csv"))) is None:
+        raise Http404
+    return attachment(found.content, name, "text/csv")
 
 
 def _upload_page(request: HttpRequest, form: UploadForm, **context: Any) -> HttpResponse:
@@ -207,6 +232,8 @@ def _described(file: ImportedFile) -> dict[str, Any]:
 
 urlpatterns = [
     path("upload/", upload, name="upload"),
+    path("upload/<int:pk>/again/", upload_again, name="upload-again"),
+    path("upload/samples/<str:name>", sample, name="upload-sample"),
     path("imports/", imports, name="imports"),
     path("imports/<int:pk>/", detail, name="import"),
     path("imports/<int:pk>/files/<int:file_id>/", original, name="imported-file"),

@@ -79,6 +79,12 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
             ("Holds", label(mapping.kind)),
             ("Dates", "Day first" if mapping.day_first else "Month first"),
             ("Numbers", marks[mapping.decimal_mark]),
+            *((column_label(name), f"Always {value}") for name, value in mapping.constants.items()),
+            *(
+                (column_label(name), f"From a title, after “{it.after}”" + (it.before and f" and before “{it.before}”"))
+                for name, it in mapping.titles.items()
+            ),
+            *([("Rows skipped", ", ".join(mapping.skip))] if mapping.skip else []),
         ],
     }
     return render(request, "accounts/mapping.html", context)

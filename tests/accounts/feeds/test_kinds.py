@@ -130,3 +130,9 @@ def test_files_cannot_double_positions_or_swallow_another_days_trades():
     text = POSITIONS + "A,IBM,1,\n"
     assert "would count twice" in refusal({"positions.csv": text, "positions (1).csv": text})
     assert "conflicts" in refusal({"trades_20260305.csv": TRADES + BUY, "trades_20260306.csv": TRADES + BUY}, None)
+
+
+def test_an_evening_sessions_trade_belongs_to_the_date_in_its_row():
+    text = f"date,{TRADES}2026-03-09,T1,A,2026-03-08 20:30,IBM,1,2,\n2026-03-06,T2,A,2026-03-05 18:00,IBM,1,2,\n"
+    assert [(day.day, time.day) for day, time in rows("trades", text, "date time")] == [(9, 8), (6, 5)]
+    assert "falls on 2026-03-05" in refusal({"trades.csv": text.replace("03-08", "03-05")})

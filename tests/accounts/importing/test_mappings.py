@@ -137,3 +137,43 @@ def test_each_file_speaks_only_for_its_own_columns_and_rows(load):
         ("Bob", date(2026, 2, 2)),
         ("Cyd", None),
     ]
+
+
+TITLED = "Depot 007 per 2026-03-06\nTitel,Menge\nIBM,5\nZwischensumme Aktien,5\nGE,2\n"
+
+
+def test_a_mapping_takes_values_from_a_title_and_skips_rows(client_for, analyst, stored):
+    client = client_for(analyst)
+    page = client.post("/upload/", {"files": SimpleUploadedFile("extract.csv", TITLED.encode())}).text
+    choices = CHOICES | {"column0": "symbol", "column1": "quantity", "skip": "zwischensumme*", "save": "1"}
+    choices |= {"after_account": "Depot", "before_account": "per", "after_date": "per"}
+    client.post(re.search(r"/upload/\d+/map/0/", page)[0], choices)
+    assert stored("positions", "account", "symbol", "quantity") == [("007", "GE", 2), ("007", "IBM", 5)]
+    saved = SavedMapping.objects.get()
+    assert "after “Depot” and before “per”" in client.get(f"/mappings/{saved.pk}/").text
+    assert client.get(f"/api/v1/mappings/{saved.pk}/").json()["definition"]["skip"] == ["zwischensumme*"]
+    with pytest.raises(Refused, match="no title with 'Depot'"):
+        read(TITLED.replace("Depot", "Konto"), mappings=[saved.mapping])
+    with pytest.raises(Refused, match="row 7: starts a second table"):
+        read(TITLED + TITLED.replace("007", "008"), mappings=[saved.mapping])
+
+
+def test_a_mapping_supplies_a_constant():
+    terms = {"name": "X", "kind": "balances", "header": ["Tag", "Saldo"], "columns": ["date", "cash"]}
+    mapping = ColumnMapping(**terms, constants={"account": "007"})
+    assert read("Tag,Saldo\n2026-03-06,9", mappings=[mapping]).table("balances")["account"].to_list() == ["007"]
+    with pytest.raises(Refused, match="only one of a column, a constant and a title"):
+        ColumnMapping(**terms, constants={"account": "007", "cash": "1"}).check()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("A1,IBM,100\nA1,GE,5\n", "no header above rows of data"),
+        ("Fund,Class,Units\nX,A,1\nDate,Action,Symbol,Amount\n1,2,3,4\nDate,Rate,Open,Fee,Tax\n1,2,3,4,5\n", "several"),
+    ],
+)
+def test_a_mapping_is_offered_only_where_it_can_work(text, cause):
+    with pytest.raises(Refused, match=cause) as error:
+        read(text)
+    assert not error.value.unrecognized and "Upload page" not in str(error.value)

@@ -1,4 +1,5 @@
 import io
+import zipfile
 from datetime import date
 from decimal import Decimal
 
@@ -8,6 +9,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from accounts import books
 from accounts.actors import COMMAND_LINE
+from accounts.feeds.mappings import KINDS
 from accounts.forms import upload as upload_form
 from accounts.models.audit import AuditEntry
 from accounts.models.books import FeedImport, ImportedFile, NetCapital
@@ -151,3 +153,29 @@ def test_the_api_changes_a_setting(client_for, administrator):
     client = client_for(administrator)
     client.patch("/api/v1/firm/", {"fcm": True}, "application/json")
     assert client.get("/api/v1/firm/").json()["fcm"] is True
+
+
+def test_one_refused_file_is_replaced_without_sending_the_rest(client_for, analyst, manager, stored):
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as day:
+        day.writestr("balances.csv", "account,cash\nA,1O")
+        day.writestr("prices.csv", "symbol,price\nIBM,200")
+        day.writestr("letter.txt", "Dear Sir")
+    client = client_for(analyst)
+    page = client.post("/upload/", {"files": SimpleUploadedFile("20260306.zip", archive.getvalue())}).context
+    assert [name for name, *_ in page["again"].rows()] == ["20260306.zip/balances.csv", "20260306.zip/letter.txt"]
+    assert not page["unmapped"]
+    assert client_for(manager).post(page["again_url"], {"drop0": "on"}).url == "/upload/"
+    page = client.post(page["again_url"], {"file0": SimpleUploadedFile("cash.csv", b"account,cash\nA,10")}).context
+    assert [problem.file for problem in page["problems"]] == ["20260306.zip/letter.txt"]
+    assert not FeedImport.objects.exists()
+    assert client.post(page["again_url"], {"drop1": "on"}).url == "/imports/1/"
+    assert (stored("balances", "cash"), stored("prices", "price")) == ([(10,)], [(200,)])
+
+
+def test_the_samples_are_a_feed_that_loads(client_for, analyst):
+    client = client_for(analyst)
+    outcome = import_uploads(COMMAND_LINE, [("samples.zip", client.get("/upload/samples/samples.zip").getvalue())])
+    assert {file.name for file in outcome.files if file.rows} == {f"samples.zip/{kind}.csv" for kind in KINDS}
+    assert not [note for file in outcome.files for note in file.notes]
+    assert client.get("/upload/samples/actions.csv").getvalue().startswith(b"date,symbol,kind")
+    assert client.get("/upload/samples/other.csv").status_code == 404
