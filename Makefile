@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
+# Nothing is compiled at install, so each module must be allowed to cache itself on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: bench demo serve test test-slow lint constraints
 
@@ -29,16 +31,25 @@ lint: .venv/.installed-dev
 
 # Pins what is installed now. Run it after changing the dependencies in pyproject.toml.
 constraints:
-	$(PIP) list --format freeze --exclude tenpoint --exclude pip --exclude setuptools --exclude uv > constraints.txt
+	$(PIP) list --format freeze --exclude tenpoint --exclude pip --exclude setuptools > constraints.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tenpoint needs Python 3.11 or later: set PYTHON.")'
 	$(PYTHON) -m venv .venv
 
+# uv installs several times as fast as pip, and from pip's own index if one is set. Where it cannot, pip does the job.
+define install
+	@echo "Installing Tenpoint and its libraries into .venv"
+	@index=$${PIP_INDEX_URL:-$$($(PIP) config get global.index-url 2>/dev/null)}; \
+	{ test -x $(BIN)/uv || $(PIP) install --quiet --no-compile --constraint constraints.txt uv; } && \
+	$(BIN)/uv pip install --system-certs --python $(BIN)/python $${index:+--default-index $$index} --constraint constraints.txt --editable '$(1)' || \
+	$(PIP) install --no-compile --constraint constraints.txt --editable '$(1)'
+endef
+
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) install --quiet --constraint constraints.txt --editable .
-	touch $@
+	$(call install,.)
+	@touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch .venv/.installed $@
+	$(call install,.[dev])
+	@touch .venv/.installed $@
