@@ -9,6 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from accounts.errors import Refused
 from accounts.money import CENT, ZERO, cents
+from margin.daily.opening import OpeningBook
 from margin.daily.parameters import under_earlier_parameters
 from margin.engine.explain import Explanation, explain
 from margin.engine.flags import Flag
@@ -48,13 +49,26 @@ class Attribution:
     restruck: list[str]  # supplied values, moved back to the earlier range
 
 
-def attribute(before: Book, after: Book, markets: tuple[Market, Market] | None = None) -> Attribution:
-    """`markets` are the two closes', and are needed only if their parameters differ."""
-    symbols = before.positions.filter(pl.col("quantity") != 0)["symbol"]
-    today = Series.of(after.series, symbols).frame.filter(~_UNPRICED)
+def attribute(
+    before: Book, after: Book, markets: tuple[Market, Market] | None = None, opening: OpeningBook | None = None
+) -> Attribution:
+    """`markets` are the two closes', and are needed only if their parameters differ.
+
+    What the `opening` book does to the earlier positions is none of the customer's trading, and goes with prices.
+    """
+    opened = opening.positions if opening else before.positions
+    symbols = opened.filter(pl.col("quantity") != 0)["symbol"]
+    today = Series.of(after.series, symbols).frame
+    today = today.filter(~_UNPRICED | ~pl.col("symbol").is_in(before.positions["symbol"].implode()))
     carried = Series.of(before.series, symbols.filter(~symbols.is_in(today["symbol"].implode()))).frame
-    repriced, restruck = under_earlier_parameters(today, *markets) if markets else (today, [])
-    if (unknown := repriced.filter(_UNPRICED)["symbol"]).len():
+    # What an event has only just brought in had no earlier parameters.
+    known = pl.col("symbol").is_in(before.positions["symbol"].implode())
+    repriced, restruck = (
+        under_earlier_parameters(today.filter(known), *markets) if markets else (today.filter(known), [])
+    )
+    unknown = repriced.filter(_UNPRICED)["symbol"]
+    repriced = pl.concat([repriced, today.filter(~known)], how="diagonal_relaxed")
+    if unknown.len():
         raise Refused(f"{', '.join(unknown)} cannot be valued at this close's prices with the earlier reference data.")
 
     def with_carried(series: pl.DataFrame) -> pl.DataFrame:
@@ -62,8 +76,8 @@ def attribute(before: Book, after: Book, markets: tuple[Market, Market] | None =
 
     stages = [
         _explained(before.series, before.positions),
-        _explained(with_carried(repriced), before.positions),
-        _explained(with_carried(today), before.positions),
+        _explained(with_carried(repriced), opened),
+        _explained(with_carried(today), opened),
         _explained(after.series, after.positions),
     ]
     amounts = [_by_class(stage) for stage in stages]
@@ -74,7 +88,7 @@ def attribute(before: Book, after: Book, markets: tuple[Market, Market] | None =
 
     rows = [
         (name, classes, [cents(sum(stage.get(each, 0.0) for each in classes)) for stage in amounts])
-        for name, classes in _units(stages)
+        for name, classes in _units(stages, opening.successors if opening else {})
     ]
     left = [total - sum((row[2][stage] for row in rows), ZERO) for stage, total in enumerate(totals)]
     units = sorted(
@@ -105,13 +119,16 @@ def _by_class(stage: Explanation) -> dict[str, float]:
     return amounts
 
 
-def _units(stages: list[Explanation]) -> list[tuple[str, list[str]]]:
+def _units(stages: list[Explanation], successors: dict[str, str | None]) -> list[tuple[str, list[str]]]:
     """Classes that offset one another at any stage, or between which a security moved, make one line."""
     positions = [position for stage in stages for position in stage.positions]
     joined = DisjointSet(position["class"] for position in positions)
     first_class: dict[str, str] = {}
     for position in positions:
         joined.merge(first_class.setdefault(position["symbol"], position["class"]), position["class"])
+    for old, new in successors.items():
+        if old in first_class and new in first_class:
+            joined.merge(first_class[old], first_class[new])
     titles = {}
     for unit in (unit for stage in stages for unit in stage.units):
         titles[frozenset(line.name for line in unit.classes)] = unit.title

@@ -3,36 +3,40 @@
 from collections import defaultdict
 from decimal import Decimal
 
-from accounts.money import ZERO
+import polars as pl
+
+from accounts.money import ZERO, cents
 from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
 from margin.daily.linked import parent_excess, uncovered
 from margin.daily.results import AccountDay, LinkedAccount
 from margin.daily.steps import stages_of
 from margin.rules.calls import Call, Steps, extended, move_margin_calls, move_minimum_equity_call
-from margin.rules.eligibility import Holds, minimum_equity
+from margin.rules.eligibility import Holds, equity_floor
 
 
 def apply_calls(
     accounts: dict[str, AccountDay], book: MarginedBook, linked: dict[str, LinkedAccount], inputs: DayInputs
 ) -> None:
     day, rules, calendar = inputs.day, inputs.market.rulebook, inputs.market.settings.calendar
-    deposits = inputs.net_transfers
+    moved = book.transfers(inputs).group_by("account").agg(pl.sum("amount"))
+    deposits = {number: cents(amount) for number, amount in moved.rows()}
     equity = customer_equity(accounts, linked)
     customer_deposits: dict[str, Decimal] = defaultdict(Decimal)
     for number, amount in deposits.items():
         if owned := accounts.get(number) or linked.get(number):
             customer_deposits[owned.customer] += amount
     in_doubt = {account.customer for account in accounts.values() if not account.complete}
+    unseen = {account.customer for account in accounts.values() if "missing" in account.flags}
     steps = _steps(accounts, book, parent_excess(linked), deposits, inputs)
 
     for owner, entry in enumerate(book.entries):
         account, before = accounts[entry.account], _open_calls(entry.account, inputs)
-        holds, monitoring = book.holds.get(owner, Holds()), inputs.market.settings.intraday_monitoring
-        needed = minimum_equity(entry.participant, holds, monitoring, rules.minimum_equity)
+        holds, equities = book.holds.get(owner, Holds()), (equity[entry.customer], account.figures.equity)
+        floor = equity_floor(entry.paperwork, holds, inputs.market.settings, rules.minimum_equity)
         # An account that is closed, or has yet to be funded, needs nothing.
         in_use = entry.expects_balance or entry.expects_positions
-        shortfall = max(needed - equity[entry.customer], ZERO) if needed and in_use else None
+        shortfall = floor.shortfall(*equities) if floor and in_use else None
         if not (before or shortfall or entry.account in steps):
             continue
         calls: list[Call] = []
@@ -44,14 +48,19 @@ def apply_calls(
             account.deficiency = sum((call.outstanding for call in calls), ZERO)
             account.cover = max(-account.figures.excess, ZERO) - steps[entry.account].actual
             account.steps = steps[entry.account]
-        more, payments = move_minimum_equity_call(
-            day,
-            next((call for call in before if call.kind == "minimum_equity"), None),
-            shortfall,
+        deposited, frozen, outdated = (
             customer_deposits[entry.customer],
             entry.customer in in_doubt,
-            rules.minimum_equity,
-            calendar,
+            entry.customer in unseen,
+        )
+        if floor.tests_account(*equities):
+            deposited, frozen, outdated = deposits.get(entry.account, ZERO), not account.complete, entry.missing
+        call = next((call for call in before if call.kind == "minimum_equity"), None)
+        if call and shortfall and outdated and rules.minimum_equity.deposit_only:
+            # A missing account's last equity knows nothing of what has been deposited since.
+            shortfall = ZERO
+        more, payments = move_minimum_equity_call(
+            day, call, shortfall, deposited, frozen, rules.minimum_equity, calendar
         )
         extensions = [extension for extension in inputs.decisions.extensions if extension.account == entry.account]
         account.calls = extended(sorted(calls + more, key=lambda call: call.opened), extensions)
@@ -91,7 +100,7 @@ def _steps(
     if not entries:
         return {}
     stages = stages_of([entry.account for entry in entries], book, inputs)
-    traded = set(inputs.live_trades["account"].unique()) if inputs.prior else set()
+    traded = set(inputs.movements["account"].unique()) if inputs.prior else set()
     # A parent is not margined here. Its transfers are the customer's doing, and the rest of its change the market's.
     unfunded = {number: excess - deposits.get(number, ZERO) for number, excess in parents.items()}
 
@@ -99,6 +108,7 @@ def _steps(
         return uncovered(entries, {number: getattr(staged, stage) for number, staged in stages.items()}, cover)
 
     market = deficiencies("after_market", unfunded)
+    unexplained = deficiencies("after_unexplained", unfunded)
     later = [deficiencies(stage, parents) for stage in ("after_transfers", "after_opening_trades", "after_all_trades")]
     actual = uncovered(entries, {number: accounts[number].figures.excess for number in stages}, parents)
     return {
@@ -109,6 +119,7 @@ def _steps(
             # Cover that a sister account's sale sets free is no liquidation by this one.
             later[2 if stages[number].after_all_trades != stages[number].after_opening_trades else 1][number],
             actual[number],
+            unexplained[number],
         )
         for number in stages
         if number in involved

@@ -26,10 +26,10 @@ def find_circumvention(
     found: list[Finding] = []
     if not inputs.market.rulebook.day_trading.in_force(inputs.day, inputs.market.settings.day_trading_rules_until):
         return found  # there is nothing to get round
-    if not inputs.trades.is_empty():
+    if not inputs.live_trades.is_empty():
         found += _split_accounts(accounts, book, inputs)
         found += _equivalents(accounts, book, details["trades"], inputs)
-    found += _lifts(accounts, details["day_trades"], inputs)
+    found += _lifts(accounts, details["day_trades"], book.transfers(inputs), inputs)
     found += _thin_hedges(accounts, details, inputs)
     return sorted(found, key=lambda finding: finding.key)
 
@@ -78,13 +78,13 @@ def _equivalents(
                 yield finding
 
 
-def _lifts(accounts: Accounts, day_trades: pl.DataFrame, inputs: DayInputs) -> Iterator[Finding]:
+def _lifts(accounts: Accounts, day_trades: pl.DataFrame, valued: pl.DataFrame, inputs: DayInputs) -> Iterator[Finding]:
     settings, exempt_equity = inputs.market.settings, inputs.market.rulebook.day_trading.exempt_equity
     if settings.intraday_monitoring == "none":  # there is no exemption to reach
         return
     lifts = {number: was.lift for number, was in _prior(inputs).items() if was.lift}
     moved: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    for row in inputs.transfers.iter_rows(named=True):
+    for row in valued.iter_rows(named=True):
         moved[row["account"]].append(row)
     watched = sorted((lifts.keys() | moved.keys()) & accounts.keys())
     if not watched:

@@ -48,13 +48,15 @@ def apply_conduct(accounts: dict[str, AccountDay], book: MarginedBook, inputs: D
         accounts[number].flags.append("unpriced_trades")
 
     fills: dict[str, list[Fill]] = defaultdict(list)
-    for number, *fill in session.trades.select("account", *Fill._fields).iter_rows():
+    for number, *fill in session.trades.with_columns(step=session.orders).select("account", *Fill._fields).iter_rows():
         fills[number].append(Fill(*fill))
+    deposits = _deposits(session, book, inputs)
     openings = session.openings.rows_by_key("account", unique=True)
     rows = []
     for number, account in accounts.items():
-        rows += _day_trading(number, account, fills.get(number, []), openings.get(number), inputs)
-        _intraday_calls(number, account, openings.get(number), inputs)
+        opening, deposit = openings.get(number), deposits.get(number, ZERO)
+        rows += _day_trading(number, account, fills.get(number, []), opening, deposit, inputs)
+        _intraday_calls(number, account, opening, deposit, inputs)
         _liquidations(number, account, inputs)
     return {
         "openings": session.openings,
@@ -65,13 +67,29 @@ def apply_conduct(accounts: dict[str, AccountDay], book: MarginedBook, inputs: D
     }
 
 
+def _deposits(session: Session, book: MarginedBook, inputs: DayInputs) -> dict[str, Decimal]:
+    """What pays the calls that only a deposit can meet. It does not rest on the account's other data being complete."""
+    deposits = dict(inputs.net_transfers)
+    if inputs.transfers["symbol"].null_count() < inputs.transfers.height:
+        values = book.transfers(inputs).drop_nulls("symbol").group_by("account").agg(pl.sum("amount"))
+        rises = session.steps.filter("transfer").group_by("account").agg(pl.sum("change"))
+        for number, value, rise in values.join(rises, on="account").iter_rows():
+            deposits[number] = day_trading.deposit_value(deposits[number], cents(value), cents(rise))
+    return deposits
+
+
 def _deepest(session: Session) -> pl.DataFrame:
     deepest = (pl.col("requirement") - pl.col("equity")).arg_max()
     return session.steps.group_by("account").agg(pl.col("equity", "requirement").get(deepest))
 
 
 def _day_trading(
-    number: str, account: AccountDay, fills: list[Fill], opening: tuple[float, float] | None, inputs: DayInputs
+    number: str,
+    account: AccountDay,
+    fills: list[Fill],
+    opening: tuple[float, float] | None,
+    deposit: Decimal,
+    inputs: DayInputs,
 ) -> list[tuple[Any, ...]]:
     before = inputs.before(number)
     was = before.day_trading if before and before.day_trading else DayTrading()
@@ -100,13 +118,7 @@ def _day_trading(
         day_trading.check_power(counted, prior_excess, bool(calls), rules) if state.pattern_since and counted else None
     )
 
-    # Incomplete data never reduces a call.
-    transfer = (
-        inputs.net_transfers.get(number, ZERO)
-        if account.complete
-        else min(inputs.net_transfers.get(number, ZERO), ZERO)
-    )
-    calls, payments, pledges = day_trading.move_day_trade_calls(day, calls, state.pledges, transfer, rules, calendar)
+    calls, payments, pledges = day_trading.move_day_trade_calls(day, calls, state.pledges, deposit, rules, calendar)
     if test and test.call:
         calls.append(Call("day_trade", day, calendar.shift(day, rules.due_days), test.call, test.call, "activity"))
     calls = extended(calls, [it for it in inputs.decisions.extensions if it.account == number])
@@ -152,7 +164,9 @@ def _evidence(number: str, trade: DayTrade, verdict: str) -> tuple[Any, ...]:
     )
 
 
-def _intraday_calls(number: str, account: AccountDay, opening: tuple[float, float] | None, inputs: DayInputs) -> None:
+def _intraday_calls(
+    number: str, account: AccountDay, opening: tuple[float, float] | None, deposit: Decimal, inputs: DayInputs
+) -> None:
     before, rulebook, settings = inputs.before(number), inputs.market.rulebook, inputs.market.settings
     calls = [call for call in before.calls if call.kind == "intraday"] if before else []
     if not (calls or account.intraday_deficit):
@@ -163,7 +177,6 @@ def _intraday_calls(number: str, account: AccountDay, opening: tuple[float, floa
         rules = None
     fed = inputs.last_fed(number)
     least = min(fed.figures.equity if fed else equity, account.figures.equity)
-    deposit = inputs.net_transfers.get(number, ZERO) if account.complete else ZERO
     payments: list[Payment] = []
     calls = pay_in_order(calls, max(deposit, ZERO), "deposit", payments)
     # An account that opened short, and got no shorter, has its margin call already.

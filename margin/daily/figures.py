@@ -1,7 +1,7 @@
 """Margins the day's book, and turns each account's arrays into cents."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -13,15 +13,19 @@ from accounts.money import cents
 from margin.daily.holds import special_holdings
 from margin.daily.inputs import DayInputs
 from margin.daily.linked import linked_accounts
+from margin.daily.opening import netted, on_todays_terms
 from margin.daily.parts import pricing
 from margin.daily.results import Figures
 from margin.daily.roster import Entry, roster
-from margin.engine.flags import flag_names
+from margin.daily.suspects import find_suspects, with_suspect_flags
+from margin.daily.unexplained import Residue, find_residue
+from margin.engine.flags import Flag, flag_names
 from margin.engine.requirement import Margins, margin_holdings
 from margin.engine.revaluation import with_every_volatility
 from margin.engine.series import Bools, Holdings, Series, index_in
 from margin.engine.valuation import value_securities
 from margin.rules.eligibility import Holds
+from margin.rules.prices import Suspect
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,10 @@ class MarginedBook:
     holdings: Holdings
     margins: Margins
     figures: list[Figures]
+    residue: Residue = field(default_factory=Residue)
+    suspects: list[Suspect] = field(default_factory=list)
 
-    @property
+    @cached_property
     def accounts(self) -> pl.Series:
         return pl.Series([entry.account for entry in self.entries], dtype=pl.String)
 
@@ -43,6 +49,22 @@ class MarginedBook:
         """Other positions for some of its accounts, which keep their tier of the minimum."""
         small = None if self.holdings.small is None else self.holdings.small[index_in(accounts, self.accounts)]
         return replace(series.holdings(positions, accounts), small=small)
+
+    def at_the_open(self, accounts: pl.Series, inputs: DayInputs) -> pl.DataFrame:
+        """The opening book's positions, with whatever the close shows to have arrived unexplained."""
+        chosen = pl.col("account").is_in(accounts.implode())
+        opened = inputs.opening_positions.filter(chosen)
+        return netted(opened, self.residue.arrived.filter(chosen)) if self.residue.changes.height else opened
+
+    def transfers(self, inputs: DayInputs) -> pl.DataFrame:
+        """Deposits and withdrawals, with securities at today's value. A deposit at a price in doubt counts nothing."""
+        rows = inputs.live_transfers
+        if rows["symbol"].null_count() == rows.height:
+            return rows
+        row, quantity = index_in(rows["symbol"], self.series.frame["symbol"]), rows["quantity"].fill_null(0).to_numpy()
+        worth = self.series.amounts("value")[row] * quantity
+        doubted = (self.series.flags[row] & (Flag.UNPRICED | Flag.SUSPECT_PRICE).value) != 0
+        return rows.with_columns(pl.col("amount") + np.where(doubted & (worth > 0), 0.0, worth))
 
     @cached_property
     def holds(self) -> dict[int, Holds]:
@@ -52,24 +74,33 @@ class MarginedBook:
 def margin_book(inputs: DayInputs, *, for_stress: bool = False) -> MarginedBook:
     entries = roster(inputs)
     positions = _with_last_positions(inputs, [entry.account for entry in entries if entry.missing])
-    symbols = [positions["symbol"], inputs.live_trades["symbol"], inputs.opening_positions["symbol"]]
-    wanted = pl.concat([column.unique() for column in symbols])
+    wanted = pl.concat([positions["symbol"].unique(), inputs.symbols])
     if for_stress:
         table = pl.concat(inputs.spread(pricing(wanted, inputs.market)), how="vertical_relaxed", rechunk=True)
     else:
         table = value_securities(wanted, inputs.market)
-    series = Series(_at_trade_prices(table, positions, inputs, for_stress))
+    table = _at_trade_prices(table, positions, inputs, for_stress)
+    active = set(inputs.movements["account"].unique())
+    compared = [
+        it.account for it in entries if not it.missing and (it.account in active or inputs.last_fed(it.account))
+    ]
+    residue = find_residue(compared, table, inputs)
+    suspects = find_suspects(table, positions, inputs, residue.arrived)
+    series = Series(with_suspect_flags(table, suspects))
     holdings = series.holdings(positions, pl.Series([entry.account for entry in entries], dtype=pl.String))
     if inputs.market.rulebook.minimum.raised_below_equity:
         holdings = replace(holdings, small=_small_accounts(entries, series, holdings, inputs))
         small = [entry.account for entry, is_small in zip(entries, holdings.small, strict=True) if is_small]  # type: ignore[arg-type]
         positions = positions.with_columns(small=pl.col("account").is_in(small))
     margins = margin_holdings(series, holdings)
+    if doubted := {number for it in suspects for number in it.accounts}:
+        flagged = np.array([entry.account in doubted for entry in entries], dtype=bool)
+        margins = replace(margins, flags=margins.flags | flagged * Flag.SUSPECT_PRICE.value)
     figures = in_cents(inputs.day, margins, holdings, [entry.cash or 0.0 for entry in entries])
     for index, entry in enumerate(entries):
         if entry.missing and inputs.prior:
             figures[index] = inputs.prior.result.accounts[entry.account].figures
-    return MarginedBook(entries, positions, series, holdings, margins, figures)
+    return MarginedBook(entries, positions, series, holdings, margins, figures, residue, suspects)
 
 
 def _small_accounts(entries: list[Entry], series: Series, holdings: Holdings, inputs: DayInputs) -> Bools:
@@ -120,13 +151,14 @@ def _with_last_positions(inputs: DayInputs, missing: list[str]) -> pl.DataFrame:
     if not missing or inputs.prior is None:
         return inputs.positions
     is_missing = pl.col("account").is_in(missing)
-    kept = [inputs.positions.filter(~is_missing), inputs.prior.positions.filter(is_missing).drop("small", strict=False)]
+    last = on_todays_terms(inputs.prior.positions.filter(is_missing), inputs.market, inputs.listed)
+    kept = [inputs.positions.filter(~is_missing), last.drop("small", strict=False)]
     return pl.concat(kept).sort("account", "symbol")
 
 
 def _at_trade_prices(table: pl.DataFrame, positions: pl.DataFrame, inputs: DayInputs, for_stress: bool) -> pl.DataFrame:
     """A price file often leaves out what nobody holds overnight. Its last trade then prices it for the replay."""
-    unquoted = table.filter(pl.col("price").is_null())["symbol"]
+    unquoted = table.filter(pl.col("price").is_null() | (pl.col("price_date") < inputs.market.stale_from))["symbol"]
     last = inputs.live_trades.filter(pl.col("symbol").is_in(unquoted.implode())).sort("time", maintain_order=True)
     if last.is_empty():
         return table

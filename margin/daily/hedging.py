@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from margin.daily.figures import MarginedBook
+from margin.daily.holds import without_settled
 from margin.daily.inputs import DayInputs
 from margin.daily.orders import AFTER, BEFORE, OPENED, OrderedBook
 from margin.daily.results import AccountDay, LinkedAccount
@@ -36,7 +37,8 @@ def apply_hedging(
     fresh = inputs.day, inputs.market.settings.calendar.shift(inputs.day, rules.days)
     for (number,), rows in found.group_by("account"):
         before = inputs.before(number)
-        running = {_clock(it.symbol, it.quantity, it.family): it for it in before.unhedged} if before else {}
+        earlier, renamed = before.unhedged if before else [], inputs.opening.successors
+        running = {_clock(renamed.get(it.symbol) or it.symbol, it.quantity, it.family): it for it in earlier}
         positions = []
         for symbol, quantity, family, grew in rows.sort("symbol").select("symbol", "quantity", "family", "grew").rows():
             was = running.get(_clock(symbol, quantity, family))
@@ -59,6 +61,7 @@ def left_unhedged(book: OrderedBook, free: bool, rules: Hedging) -> list[tuple[s
 
 def find_unhedged(series: Series, holdings: Holdings, free: Bools, no_debit: Bools, rules: Hedging) -> pl.DataFrame:
     """`free` and `no_debit` are by owner: its underlying needs no hedge, and it owes no cash."""
+    holdings = without_settled(series, holdings)
     family = _families(series)[holdings.series]
     direction = _directions(series)[holdings.series] * np.sign(holdings.quantity)
     class_index = series.class_of[holdings.series]
@@ -90,7 +93,8 @@ def find_unhedged(series: Series, holdings: Holdings, free: Bools, no_debit: Boo
 
 def _families(series: Series) -> Ints:
     kind = series.frame["kind"].fill_null("")
-    derivative = np.where(kind.is_in(kinds.CONTRACTS), FAMILIES.index("derivatives"), FAMILIES.index("underlying"))
+    live = kind.is_in(kinds.CONTRACTS) & ~series.frame["expired"]  # an exercised option is its underlying
+    derivative = np.where(live, FAMILIES.index("derivatives"), FAMILIES.index("underlying"))
     return np.where(kind.is_in(kinds.RELATED), FAMILIES.index("futures"), derivative)
 
 

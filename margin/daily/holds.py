@@ -1,18 +1,30 @@
 """Finds the positions that bring conditions with them."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from margin.engine import kinds
+from margin.engine.expiry import SETTLED
 from margin.engine.series import Floats, Holdings, Series
 from margin.rules.eligibility import Holds
 
 
+def without_settled(series: Series, holdings: Holdings) -> Holdings:
+    """A contract that has lapsed or settled in cash is no position, however long a feed lists it."""
+    if not series.frame["expired"].any():
+        return holdings
+    live = ~series.frame.select(SETTLED.fill_null(False)).to_series().to_numpy()[holdings.series]
+    return replace(holdings, owner=holdings.owner[live], series=holdings.series[live], quantity=holdings.quantity[live])
+
+
 def special_holdings(series: Series, holdings: Holdings) -> dict[int, Holds]:
     """By owner; one that holds nothing is left out."""
+    holdings = without_settled(series, holdings)
     related = series.frame["kind"].is_in(kinds.RELATED).to_numpy()[holdings.series]
-    unlisted = series.frame["kind"].is_in(kinds.UNLISTED).to_numpy()[holdings.series]
+    # An unlisted option that has been exercised is shares.
+    unlisted = (series.frame["kind"].is_in(kinds.UNLISTED) & ~series.frame["expired"]).to_numpy()[holdings.series]
     unit_of_class = np.append(series.levels[-1].node_of_class, -1)  # the last is for series outside any class
 
     def points_by_unit(chosen: np.ndarray) -> dict[int, dict[int, Floats]]:

@@ -7,6 +7,8 @@ import polars as pl
 
 from accounts.feeds.symbols import option_terms
 from margin.daily.inputs import PORTFOLIO_TYPES, DayInputs
+from margin.daily.unexplained import find_residue
+from margin.engine.valuation import value_securities
 from margin.rules.eligibility import Paperwork
 
 
@@ -28,6 +30,7 @@ class Entry:
     expects_positions: bool
     cross_margin_signed: date | None = None
     security_futures_approved: date | None = None
+    trades_away: bool = False
 
     @property
     def paperwork(self) -> Paperwork:
@@ -39,6 +42,7 @@ class Entry:
             self.cross_margin_signed,
             self.security_futures_approved,
             self.type,
+            self.trades_away,
         )
 
 
@@ -56,6 +60,7 @@ def described(accounts: pl.Series, inputs: DayInputs) -> pl.DataFrame:
         "disclosure_signed",
         "cross_margin_signed",
         "security_futures_approved",
+        pl.col("trades_away").fill_null(False),
         "closed",
         "first_seen",
     )
@@ -99,16 +104,12 @@ def roster(inputs: DayInputs) -> list[Entry]:
 
 
 def _vanished(absent: list[str], inputs: DayInputs) -> set[str]:
-    """Of the accounts with no positions today, those whose trades and expiries do not take them to nothing."""
+    """Of the accounts with no positions today, those whose events and activity do not take them to nothing."""
     if not absent or inputs.prior is None:
         return set()
-    movements = pl.concat([inputs.opening_positions, inputs.live_trades.select("account", "symbol", "quantity")])
+    symbols = inputs.symbols_of(pl.Series(absent), inputs.opening_positions).to_frame()
     expiry = pl.coalesce("expiry", option_terms(pl.col("symbol")).struct.field("expiry"))
-    left = (
-        movements.filter(pl.col("account").is_in(absent))
-        .group_by("account", "symbol")
-        .agg(pl.col("quantity").sum().round(8))
-        .join(inputs.market.instruments.select("symbol", "expiry"), on="symbol", how="left")
-        .filter((pl.col("quantity") != 0) & (expiry > inputs.day).fill_null(True))
-    )
-    return set(left["account"])
+    dated = symbols.join(inputs.market.instruments.select("symbol", "expiry"), on="symbol", how="left")
+    ending = dated.filter(expiry <= inputs.day)["symbol"]
+    series = value_securities(ending, inputs.market) if len(ending) else inputs.prior.series.clear()
+    return set(find_residue(absent, series, inputs).unexplained["account"])

@@ -1,19 +1,20 @@
-"""The day's trades and transfers, replayed in time order at the run's prices."""
+"""The day's trades and transfers, replayed from the opening book in time order, at the run's prices."""
 
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
 
 from margin.daily.figures import MarginedBook
+from margin.daily.fills import step_keys
 from margin.daily.inputs import DayInputs
-from margin.daily.steps import cash_flows, last_known, split_trades, variation
+from margin.daily.steps import by_owner, cash_flows, last_known, opening_cash, split_trades
 from margin.engine.flags import Flag
 from margin.engine.replay import Legs, replay
 from margin.engine.series import Floats, Series, index_in
 
-_HELD = ("account", "symbol", "quantity")
+_IN_DOUBT = (Flag.UNPRICED | Flag.SUSPECT_PRICE).value
 
 
 @dataclass(frozen=True)
@@ -21,34 +22,35 @@ class Session:
     """For the accounts that had a trade or a transfer. Each table is sorted by account."""
 
     openings: pl.DataFrame  # account, equity, requirement: before the first step
-    steps: pl.DataFrame  # an order or a transfer, with the `equity` and `requirement` after it
-    trades: pl.DataFrame  # with their `opening` and `closing` parts, and their unit's requirement around their order
+    steps: pl.DataFrame  # a fill, legs filled together or a transfer, with the `equity` and `requirement` after it
+    # The customer's, with their `opening` and `closing` parts, and their unit's requirement around their order.
+    trades: pl.DataFrame
+    orders: pl.Series | None = None  # for each of `trades`, the first step of the order that it is judged with
 
 
 def replay_session(book: MarginedBook, inputs: DayInputs) -> Session:
     covered = pl.col("account").is_in(book.accounts.implode())
-    trades, transfers = inputs.live_trades.filter(covered), inputs.transfers.filter(covered)
-    accounts = pl.concat([trades["account"], transfers["account"]]).unique().sort()
-    start = _opening_positions(accounts, trades, inputs)
-    series = last_known(book.series, inputs, pl.concat([start["symbol"].unique(), trades["symbol"].unique()]))
-    row = index_in(trades["symbol"], series.frame["symbol"])
-    flows = cash_flows(series, trades)
-    trades = split_trades(start, trades).with_columns(
-        # An order's legs, and its fills, take effect together at the time of the first.
-        key=pl.coalesce(pl.lit("order ") + pl.col("order"), pl.lit("trade ") + pl.col("id")),
+    moves, transfers = inputs.movements.filter(covered), inputs.live_transfers.filter(covered)
+    accounts = pl.concat([moves["account"], transfers["account"]]).unique().sort()
+    start = book.at_the_open(accounts, inputs)
+    series = last_known(book.series, inputs, inputs.symbols_of(accounts, start))
+    row = index_in(moves["symbol"], series.frame["symbol"])
+    flows = cash_flows(series, moves)
+    moves = split_trades(start, moves).with_columns(
+        key=step_keys(moves, timedelta(seconds=inputs.market.rulebook.day_trading.legs_seconds)),
         cash=flows,
-        gain=flows + series.amounts("value")[row] * trades["quantity"].to_numpy(),
+        gain=flows + series.amounts("value")[row] * moves["quantity"].to_numpy(),
         series=row,
-        unit_cost=trades["price"].abs().to_numpy() * series.amounts("multiplier")[row] * series.amounts("fx")[row],
+        unit_cost=moves["price"].abs().to_numpy() * series.amounts("multiplier")[row] * series.amounts("fx")[row],
         kind=series.frame["kind"].gather(row),
-        unpriced=(series.flags[row] & Flag.UNPRICED.value) != 0,
+        unpriced=(series.flags[row] & _IN_DOUBT) != 0,
     )
-    steps = _steps(trades, transfers, inputs)
-    trades = trades.join(
+    steps = _steps(moves, transfers, inputs)
+    moves = moves.join(
         steps.select("account", "key", "step"), on=["account", "key"], maintain_order="left"
     ).with_row_index("place")
 
-    ordered = trades.sort("step", "place")
+    ordered = moves.sort("step", "place")
     holdings = book.holdings_of(series, start, accounts)
     legs = Legs(
         ordered["step"].to_numpy(),
@@ -57,9 +59,9 @@ def replay_session(book: MarginedBook, inputs: DayInputs) -> Session:
         ordered["quantity"].to_numpy(),
     )
     replayed = replay(series, holdings, legs, steps.height)
-    cash = _opening_cash(accounts, start, trades, transfers, series, book, inputs)
     value = holdings.total(series.amounts("value")[holdings.series] * holdings.quantity)
-    openings = pl.DataFrame({"account": accounts, "equity": cash + value, "requirement": replayed.opening})
+    equity = _opening_equity(accounts, value, steps, series, book, inputs)
+    openings = pl.DataFrame({"account": accounts, "equity": equity, "requirement": replayed.opening})
     steps = (
         steps.with_columns(change=replayed.change)
         .join(openings, on="account", maintain_order="left")
@@ -69,57 +71,54 @@ def replay_session(book: MarginedBook, inputs: DayInputs) -> Session:
         )
     )
     units = {"unit_before": replayed.unit_before, "unit_after": replayed.unit_after}
-    trades = ordered.with_columns(pl.Series(name, amounts).fill_nan(None) for name, amounts in units.items()).sort(
-        "place"
-    )
-    return Session(openings, steps.drop("key"), trades.drop("place", "key", "series", "date", "cancelled"))
+    trades = ordered.with_columns(pl.Series(name, amounts).fill_nan(None) for name, amounts in units.items())
+    trades = _by_whole_order(trades.filter(source="trade"), series).sort("place")
+    evidence = trades.drop("place", "key", "series", "date", "cancelled", "source", "first_step")
+    return Session(openings, steps.drop("key"), evidence, trades["first_step"])
 
 
-def _steps(trades: pl.DataFrame, transfers: pl.DataFrame, inputs: DayInputs) -> pl.DataFrame:
-    orders = trades.group_by("account", "key", maintain_order=True).agg(
-        pl.col("time", "order", "id").first(), pl.sum("gain"), legs=pl.len()
-    )
+def _steps(moves: pl.DataFrame, transfers: pl.DataFrame, inputs: DayInputs) -> pl.DataFrame:
     # Transfers at one moment, or with no time, have no order among themselves: they count as their net.
-    before_the_open = pl.col("time").fill_null(datetime.combine(inputs.day, time.min))
-    moved = transfers.group_by("account", before_the_open, maintain_order=True).agg(gain=pl.sum("amount"))
-    both = pl.concat([moved.with_columns(transfer=True), orders.with_columns(transfer=False)], how="diagonal")
-    return both.sort("account", "time", maintain_order=True).with_columns(step=pl.int_range(pl.len(), dtype=pl.Int64))
-
-
-def _unseen(accounts: pl.Series, inputs: DayInputs) -> pl.Expr:
-    return pl.col("account").is_in([number for number in accounts if inputs.last_fed(number) is None])
-
-
-def _opening_positions(accounts: pl.Series, trades: pl.DataFrame, inputs: DayInputs) -> pl.DataFrame:
-    """The prior close's; for an account that had none, today's with the trades taken back out."""
-    unseen = _unseen(accounts, inputs)
-    undone = trades.filter(unseen).select("account", "symbol", -pl.col("quantity"))
-    worked_back = pl.concat([inputs.positions.filter(unseen).select(_HELD), undone])
-    worked_back = worked_back.group_by("account", "symbol", maintain_order=True).agg(pl.sum("quantity").round(8))
-    carried = inputs.opening_positions.filter(pl.col("account").is_in(accounts.implode()), ~unseen)
-    return pl.concat([carried, worked_back.filter(pl.col("quantity") != 0)])
-
-
-def _opening_cash(
-    accounts: pl.Series,
-    start: pl.DataFrame,
-    trades: pl.DataFrame,
-    transfers: pl.DataFrame,
-    series: Series,
-    book: MarginedBook,
-    inputs: DayInputs,
-) -> Floats:
-    def per_account(rows: pl.DataFrame, amounts: Floats) -> Floats:
-        return np.bincount(index_in(rows["account"], accounts), amounts, minlength=len(accounts)).astype(float)
-
-    settled = per_account(start, variation(series, start, inputs))
-    received = per_account(trades, trades["cash"].to_numpy()) + per_account(transfers, transfers["amount"].to_numpy())
-    closing = [book.figures[owner].cash for owner in index_in(accounts, book.accounts)]
-    return np.array(
-        [
-            float(before.figures.cash) + settled[owner]
-            if (before := inputs.last_fed(number))
-            else float(closing[owner]) - received[owner]
-            for owner, number in enumerate(accounts)
-        ]
+    when = pl.col("time").fill_null(inputs.before_the_open)
+    cash = transfers.select("account", when, key="transfer" + when.dt.to_string(), gain="amount", transfer=True)
+    rows = moves.select("account", "time", "key", "gain", "order", "id", transfer=pl.col("source") == "transfer")
+    steps = (
+        pl.concat([cash, rows], how="diagonal")
+        .group_by("account", "key", maintain_order=True)
+        .agg(pl.col("time", "transfer", "order", "id").first(), pl.sum("gain"), legs=pl.len())
     )
+    return steps.sort("account", "time", maintain_order=True).with_columns(
+        legs=pl.when(~pl.col("transfer")).then("legs"), step=pl.int_range(pl.len(), dtype=pl.Int64)
+    )
+
+
+def _opening_equity(
+    accounts: pl.Series, value: Floats, steps: pl.DataFrame, series: Series, book: MarginedBook, inputs: DayInputs
+) -> Floats:
+    """Worked back from the close. A missing account has none, and goes forward from the opening book."""
+    owners = index_in(accounts, book.accounts)
+    closing = np.array([float(book.figures[owner].equity) for owner in owners])
+    equity = closing - by_owner(accounts, steps, steps["gain"].to_numpy())
+    missing = [book.entries[owner].missing for owner in owners]
+    return np.where(missing, value + opening_cash(series, accounts, inputs), equity) if any(missing) else equity
+
+
+def _by_whole_order(trades: pl.DataFrame, series: Series) -> pl.DataFrame:
+    """A hedge is judged by all the legs of its order, even those that filled too far apart to be one step."""
+    trades = trades.with_columns(first_step="step")
+    if trades["order"].null_count() == trades.height:
+        return trades
+    order = ["account", "order"]
+    several = (pl.col(name).n_unique().over(order) > 1 for name in ("symbol", "step"))
+    spread = trades.filter(pl.col("order").is_not_null(), *several)
+    if spread.is_empty():
+        return trades
+    unit = np.append(series.levels[-1].node_of_class, -1)[series.class_of[spread["series"].to_numpy()]]
+    before, cut = pl.col("unit_before"), pl.col("unit_before") - pl.col("unit_after")
+    whole = spread.with_columns(unit=unit).select(
+        "place",
+        unit_before=before.first().over(*order, "unit"),
+        unit_after=(before.first() - cut.filter(pl.col("step").is_first_distinct()).sum()).over(*order, "unit"),
+        first_step=pl.min("step").over(order),
+    )
+    return trades.update(whole, on="place")

@@ -6,37 +6,32 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
-from accounts.money import cents
+from accounts.feeds.schema import POINTS
+from accounts.money import ZERO, cents
 from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
+from margin.daily.opening import HELD
 from margin.engine.flags import Flag
 from margin.engine.requirement import margin_holdings
 from margin.engine.series import Floats, Series, index_in
-from margin.engine.valuation import EXERCISED, SETTLED, value_securities
-
-_HELD = ("account", "symbol", "quantity")
 
 
 @dataclass(frozen=True)
 class Stages:
-    """Excess, at today's prices, of the prior close's positions and cash with each further change."""
+    """Excess, at today's prices, of the opening book with each further change."""
 
     after_market: Decimal
     after_transfers: Decimal
     after_opening_trades: Decimal
     after_all_trades: Decimal
+    after_unexplained: Decimal | None = None  # which arrived before the open, so it comes before the transfers
 
 
 def stages_of(numbers: list[str], book: MarginedBook, inputs: DayInputs) -> dict[str, Stages]:
     accounts = pl.Series(numbers, dtype=pl.String)
     chosen = pl.col("account").is_in(accounts.implode())
-    before = inputs.prior.result.accounts if inputs.prior else {}
-    start = inputs.opening_positions.filter(chosen)
-    trades = split_trades(start, inputs.live_trades.filter(chosen))
-    series = last_known(book.series, inputs, pl.concat([start["symbol"], trades["symbol"]]))
-
-    def per_account(rows: pl.DataFrame, amounts: Floats) -> Floats:
-        return np.bincount(index_in(rows["account"], accounts), amounts, minlength=len(numbers)).astype(float)
+    start, moves = book.at_the_open(accounts, inputs), inputs.movements.filter(chosen)
+    series = last_known(book.series, inputs, inputs.symbols_of(accounts, start))
 
     def excess(positions: pl.DataFrame, cash: Floats) -> list[Decimal]:
         margins = margin_holdings(series, book.holdings_of(series, positions, accounts))
@@ -45,21 +40,57 @@ def stages_of(numbers: list[str], book: MarginedBook, inputs: DayInputs) -> dict
         )
         return [cents(equity) - cents(requirement) for equity, requirement in totals]
 
-    def with_trades(quantity: str, cash: Floats) -> list[Decimal]:
-        made = trades.select("account", "symbol", "price", quantity=quantity)
-        return excess(pl.concat([start, made.select(_HELD)]), cash + per_account(made, cash_flows(series, made)))
+    def with_moves(quantity: pl.Expr) -> list[Decimal]:
+        made = moves.select("account", "symbol", "price", quantity=quantity)
+        return excess(
+            pl.concat([start, made.select(HELD)]), funded + by_owner(accounts, made, cash_flows(series, made))
+        )
 
-    cash = np.array([float(before[number].figures.cash) if number in before else 0.0 for number in numbers])
-    cash += per_account(start, variation(series, start, inputs))
-    transfers = inputs.transfers.filter(chosen)
-    funded = cash + per_account(transfers, transfers["amount"].to_numpy())
-    columns = (
-        excess(start, cash),
-        excess(start, funded),
-        with_trades("opening", funded),
-        with_trades("quantity", funded),
-    )
-    return {number: Stages(*row) for number, *row in zip(numbers, *columns, strict=True)}
+    cash, transfers = opening_cash(series, accounts, inputs), inputs.live_transfers.filter(chosen)
+    funded = cash + by_owner(accounts, transfers, transfers["amount"].to_numpy())
+    market = excess(inputs.opening_positions.filter(chosen), cash)
+    if moves.is_empty():
+        moved = [level + inputs.net_transfers.get(number, ZERO) for number, level in zip(numbers, market, strict=True)]
+        columns = [market, moved, moved, moved]
+    else:
+        moves, source, quantity = split_trades(start, moves), pl.col("source"), pl.col("quantity")
+        columns = [
+            excess(start, cash),
+            with_moves(quantity * (source == "transfer")),
+            with_moves(pl.when(source == "trade").then("opening").otherwise(quantity)),
+            with_moves(quantity),
+        ]
+    stages = {}
+    for number, owner, level, *later in zip(numbers, index_in(accounts, book.accounts), market, *columns, strict=True):
+        # Working back from the close puts all that nothing explains, cash included, before the first transfer.
+        opened, *steps = (each + book.figures[owner].excess - later[-1] for each in later)
+        was = before.figures.excess if (before := inputs.before(number)) else ZERO
+        # Where the market and the unexplained pull opposite ways, as an undeclared split makes them, they cancel.
+        _, level, _ = sorted((was, level, opened))
+        stages[number] = Stages(level, steps[0], steps[1], steps[2], opened)
+    return stages
+
+
+def by_owner(accounts: pl.Series, rows: pl.DataFrame, amounts: Floats) -> Floats:
+    """Sums an amount for each row into one for each of `accounts`. Other accounts' rows are left out."""
+    if rows.is_empty():
+        return np.zeros(len(accounts))
+    return np.bincount(index_in(rows["account"], accounts) + 1, amounts, minlength=len(accounts) + 1)[1:].astype(float)
+
+
+def opening_cash(series: Series, accounts: pl.Series, inputs: DayInputs) -> Floats:
+    """The prior close's cash, with all that the customer had no hand in: events, futures' gains and income."""
+    book, chosen = inputs.opening, pl.col("account").is_in(accounts.implode())
+    cash = np.array([float(was.figures.cash) if (was := inputs.before(number)) else 0.0 for number in accounts])
+    for rows in (book.cash, inputs.income):
+        cash += by_owner(accounts, rows, rows["amount"].to_numpy())
+    if series.amounts("settlement").any():
+        carried = book.carried.filter(chosen)
+        cash += by_owner(accounts, carried, variation(series, carried, inputs))
+    if book.entries.height:
+        entries = book.entries.filter(chosen)
+        cash += by_owner(accounts, entries, cash_flows(series, entries))
+    return cash
 
 
 def split_trades(start: pl.DataFrame, trades: pl.DataFrame) -> pl.DataFrame:
@@ -85,19 +116,24 @@ def split_trades(start: pl.DataFrame, trades: pl.DataFrame) -> pl.DataFrame:
 
 
 def cash_flows(series: Series, trades: pl.DataFrame) -> Floats:
-    """What each trade adds to cash. A future costs nothing, but settles from its trade price to today's."""
+    """What each trade adds to cash. A future costs nothing, but settles from its trade price to today's.
+
+    A row with no price, such as a transfer, moves no cash.
+    """
     row = index_in(trades["symbol"], series.frame["symbol"])
     cost = trades["price"].to_numpy() * series.amounts("multiplier")[row] * series.amounts("fx")[row]
-    return trades["quantity"].to_numpy() * (series.amounts("settlement")[row] - cost)
+    return trades["quantity"].to_numpy() * np.nan_to_num(series.amounts("settlement")[row] - cost)
 
 
 def variation(series: Series, positions: pl.DataFrame, inputs: DayInputs) -> Floats:
     """What each of the prior close's futures positions settles into cash today."""
     if inputs.prior is None:
         return np.zeros(positions.height)
-    change = series.frame.select("symbol", "settlement").join(
-        inputs.prior.series.select("symbol", was="settlement"), on="symbol"
+    renamed = {old: new for old, new in inputs.opening.successors.items() if new}
+    closed = inputs.prior.series.filter(pl.col("settlement") != 0).select(
+        pl.col("symbol").replace(renamed), was="settlement"
     )
+    change = series.frame.select("symbol", "settlement").join(closed.unique("symbol", keep="first"), on="symbol")
     settled = positions.join(change, on="symbol", how="left", maintain_order="left")
     return (settled["quantity"] * (settled["settlement"] - settled["was"])).fill_null(0.0).to_numpy()
 
@@ -107,22 +143,20 @@ def last_known(today: Series, inputs: DayInputs, symbols: pl.Series) -> Series:
     current = Series.of(today.frame, symbols)
     if inputs.prior is None:
         return current
-    earlier = Series.of(inputs.prior.series, symbols).frame
+    unpriced = ((pl.col("flags") & Flag.UNPRICED.value) != 0) & (
+        pl.col("value").is_null() | pl.col(POINTS[0]).is_null()
+    )
+    # A switch from the supplier's values to the house model is no move in the market.
+    unquoted = (pl.col("price_date") < inputs.day) & (pl.col("values_source") == "model")
+    lacking = current.frame.filter(unpriced | unquoted).select("symbol", unvalued=unpriced)
+    if lacking.is_empty():
+        return current
     held = inputs.positions.filter(pl.col("quantity") != 0)["symbol"].unique()
-    gone = earlier.filter(~pl.col("symbol").is_in(held.implode()))
-    unpriced = current.frame.filter((pl.col("flags") & Flag.UNPRICED.value) != 0)
-    unquoted = current.frame.filter(pl.col("price_date") < inputs.day, values_source="model")
-    kept = [
-        earlier.join(unpriced, on="symbol", how="semi"),
-        # An option's expiry stands, whichever side of the strike its underlying has moved to since.
-        gone.filter(SETTLED),
-        # A switch from the supplier's values to the house model is no move in the market.
-        gone.filter(values_source="supplied").join(unquoted, on="symbol", how="semi"),
-    ]
-    if exercised := gone.filter(EXERCISED)["symbol"].to_list():
-        kept.append(value_securities(pl.Series(exercised), inputs.market, exercised))
-    if not any(rows.height for rows in kept):
+    earlier = Series.of(inputs.opening.series, lacking["symbol"]).frame.join(lacking, on="symbol")
+    gone = ~pl.col("symbol").is_in(held.implode()) & (pl.col("values_source") == "supplied")
+    kept = earlier.filter(pl.col("unvalued") | gone).drop("unvalued")
+    if kept.is_empty():
         return current
     return Series(
-        pl.concat([*kept, current.frame], how="diagonal_relaxed").unique("symbol", keep="first").sort("symbol")
+        pl.concat([kept, current.frame], how="diagonal_relaxed").unique("symbol", keep="first").sort("symbol")
     )

@@ -1,40 +1,98 @@
-"""Changes in positions that the day's trades and expiries do not explain."""
+"""What the closing book and the day's activity leave unexplained. It is taken to have arrived before the open."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import polars as pl
 
-from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
-from margin.engine import kinds
+from margin.daily.opening import HELD
+from margin.engine.expiry import DELIVERS, EXERCISED, PHYSICAL
+
+if TYPE_CHECKING:
+    from margin.daily.figures import MarginedBook
+
+_KEY = ["account", "symbol"]
+_CHANGES = pl.Schema(
+    dict.fromkeys(_KEY, pl.String()) | dict.fromkeys(("before", "traded", "after", "difference"), pl.Float64())
+)
+_DIFFERENCE = pl.col("difference")
 
 
-def unexplained_changes(book: MarginedBook, inputs: DayInputs) -> pl.DataFrame:
+@dataclass(frozen=True)
+class Residue:
     """By account and symbol: the quantity `before`, `traded` and `after`, and the `difference`."""
-    compared = [entry.account for entry in book.entries if inputs.last_fed(entry.account) and not entry.missing]
-    sources = {"before": inputs.opening_positions, "traded": inputs.live_trades, "after": inputs.positions}
+
+    changes: pl.DataFrame = field(default_factory=_CHANGES.to_frame)  # all that arrived before the open
+    unexplained: pl.DataFrame = field(default_factory=_CHANGES.to_frame)  # those of them that nothing accounts for
+
+    @property
+    def arrived(self) -> pl.DataFrame:
+        return self.changes.select(*_KEY, quantity="difference")
+
+
+def unexplained_changes(book: "MarginedBook", inputs: DayInputs) -> pl.DataFrame:
+    return book.residue.unexplained
+
+
+def find_residue(accounts: Sequence[str], series: pl.DataFrame, inputs: DayInputs) -> Residue:
+    """`series` need hold only the contracts that have expired. An account's first feed has nothing to explain."""
+    if not accounts:
+        return Residue()
+    sources = {"before": inputs.opening_positions, "traded": inputs.movements, "after": inputs.positions}
     rows = pl.concat(
-        [table.select("account", "symbol", pl.col("quantity").alias(name)) for name, table in sources.items()],
-        how="diagonal",
+        [table.lazy().select(*_KEY, pl.col(HELD[-1]).alias(name)) for name, table in sources.items()], how="diagonal"
     )
-    terms = book.series.frame.select(
-        "symbol", "kind", "expiry", "underlying", "right", "multiplier", "shares_per_unit", "cash_settled", "on_future"
+    sums = rows.filter(pl.col("account").is_in(accounts)).group_by(_KEY).agg(pl.col(list(sources)).sum())
+    changes = _differing(sums.with_columns(difference=pl.col("after") - pl.col("before") - pl.col("traded")))
+    if changes.is_empty():
+        return Residue()
+    changes, today = _without_expiries(changes, series, inputs)
+    changes = changes.filter(~_within(changes, today))
+    known = pl.col("account").is_in([number for number in changes["account"].unique() if inputs.last_fed(number)])
+    # A split or a merger pays cash for a fraction of a share.
+    fraction = pl.lit(bool(inputs.opening.successors)) & (_DIFFERENCE.abs() < 1) & (pl.col("before") % 1 != 0)
+    return Residue(changes, changes.filter(known, ~fraction, ~_within(changes, inputs.opening.expired)))
+
+
+def _differing(rows: pl.LazyFrame) -> pl.DataFrame:
+    return rows.filter(_DIFFERENCE.round(6) != 0).with_columns(_DIFFERENCE.round(8)).sort(_KEY).collect()
+
+
+def _without_expiries(
+    changes: pl.DataFrame, series: pl.DataFrame, inputs: DayInputs
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Counts an expired contract as what it delivers, so that the day on which a feed drops it makes no difference.
+
+    Also gives those that left at this close, as `OpeningBook.expired` does for the last.
+    """
+    if not series["expired"].any():
+        return changes, inputs.opening.expired.clear()
+    terms = series.filter("expired").select(
+        "symbol", "underlying", shares=pl.when(PHYSICAL).then(DELIVERS), exercised=EXERCISED.fill_null(False)
     )
-    changes = (
-        rows.filter(pl.col("account").is_in(compared))
-        .group_by("account", "symbol")
-        .agg(pl.col(list(sources)).sum())
-        .with_columns(difference=(pl.col("after") - pl.col("before") - pl.col("traded")).round(6))
-        .filter(pl.col("difference") != 0)
-        .join(terms, on="symbol", how="left")
+    expected, after = pl.col("before") + pl.col("traded"), pl.col("after")
+    contracts = changes.join(terms, on="symbol").with_columns(shares=pl.col("shares") * _DIFFERENCE)
+    dropped = contracts.filter(after * expected >= 0, after.abs() < expected.abs())
+    ended = pl.concat([dropped, contracts.join(inputs.opening.expired, on=_KEY, how="semi")]).unique(_KEY)
+    shares = ended.filter("exercised").select(
+        "account", symbol="underlying", before=-pl.col("shares"), difference="shares"
     )
-    expired = ((pl.col("expiry") <= inputs.day) & (pl.col("after") == 0)).fill_null(False)
-    # Any part of an expired option may have been exercised or assigned.
-    size = pl.when("on_future").then(1.0).otherwise(pl.col("multiplier") * pl.col("shares_per_unit"))
-    shares = -pl.col("difference") * size * pl.when(pl.col("right") == "C").then(1).otherwise(-1)
-    delivered = (
-        changes.filter(expired, pl.col("kind").is_in(kinds.OPTIONS), ~pl.col("cash_settled"))
-        .group_by("account", symbol="underlying")
-        .agg(least=shares.clip(upper_bound=0).sum(), most=shares.clip(lower_bound=0).sum())
+    rows = pl.concat([changes.join(ended, on=_KEY, how="anti"), shares], how="diagonal")
+    left = dropped.select(
+        *_KEY, "underlying", if_exercised=-pl.col("shares"), delivered=-pl.col("shares") * pl.col("exercised")
     )
-    exercised = pl.col("difference").is_between(pl.col("least"), pl.col("most")).fill_null(False)
-    left = changes.join(delivered, on=["account", "symbol"], how="left").filter(~expired, ~exercised)
-    return left.select("account", "symbol", *sources, "difference").sort("account", "symbol")
+    return _differing(rows.lazy().group_by(_KEY).sum()), left
+
+
+def _within(changes: pl.DataFrame, expired: pl.DataFrame) -> pl.Expr:
+    """Any part of an expired option may have been exercised or assigned, whichever side of the strike it closed."""
+    if expired.is_empty():
+        return pl.lit(False)
+    whole, assumed = pl.col("if_exercised"), pl.col("delivered")
+    ranges = expired.group_by("account", symbol="underlying").agg(
+        least=(whole.clip(upper_bound=0) - assumed).sum(), most=(whole.clip(lower_bound=0) - assumed).sum()
+    )
+    joined = changes.join(ranges, on=_KEY, how="left", maintain_order="left")
+    return pl.lit(joined.select(_DIFFERENCE.is_between(pl.col("least"), pl.col("most")).fill_null(False)).to_series())

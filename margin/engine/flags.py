@@ -15,6 +15,8 @@ class Flag(IntFlag):
     DEFAULT_RATE = auto()
     MARK_GAP = auto()
     ZERO_PRICE = auto()
+    SUSPECT_PRICE = auto()
+    ESTIMATED_SETTLEMENT = auto()
 
 
 def flag_names(bits: int) -> list[str]:

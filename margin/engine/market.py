@@ -1,6 +1,6 @@
 """Everything that valuing a security needs, as of one day."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,17 @@ import polars as pl
 from accounts.calendar import OPEN
 from accounts.feeds.prices import ranked
 from accounts.firm_settings import FirmSettings
+from margin.engine.actions import Action, Adjustments
+from margin.engine.quotes import carried_quotes, restated
 from margin.rules.rulebook import Rulebook
+
+
+@dataclass(frozen=True)
+class LastClose:
+    """Its series table carries what is older than any day's prices: last known prices, and settlements."""
+
+    day: date
+    series: pl.DataFrame
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,8 @@ class Market:
     instruments: pl.DataFrame
     occ: dict[str, pl.DataFrame]  # OCC's reference reports, by feed kind
     at: datetime | None = None  # New York's wall clock, within `day`; None at the close
+    actions: tuple[Action, ...] = ()  # in force by `day`, and recent enough to outdate one of `prices`
+    last_close: LastClose | None = None
 
     def days_left(self, expiries: pl.Series) -> pl.Expr:
         """Calendar days to each option's expiry: whole at the close, and to the hour within the day."""
@@ -36,16 +48,23 @@ class Market:
         return (ends - self.at).dt.total_seconds() / 86_400
 
     @cached_property
-    def _ranked_prices(self) -> pl.DataFrame:
-        oldest = self.settings.calendar.shift(self.day, -self.rulebook.prices.stale_days)
-        usable = self.prices.filter(pl.col("date").is_between(oldest, self.day))
-        return ranked(usable, self.at)
+    def stale_from(self) -> date:
+        """An older price still serves, but what rests on it is `unpriced`."""
+        return self.settings.calendar.shift(self.day, -self.rulebook.prices.stale_days)
 
     @cached_property
-    def quotes(self) -> pl.DataFrame:
-        """The price that counts for each symbol: the latest day's, from the best origin, with its source."""
-        priced = self._ranked_prices.drop_nulls("price").unique("symbol", keep="first")
-        return priced.select(
+    def adjustments(self) -> Adjustments:
+        return Adjustments.of(self.actions, self.instruments, self.prices["symbol"])
+
+    @cached_property
+    def _ranked_prices(self) -> pl.DataFrame:
+        return ranked(self.prices.filter(pl.col("date") <= self.day), self.at)
+
+    @cached_property
+    def _best(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Each symbol's best price of the day, and its best of any earlier day."""
+        priced = self._ranked_prices.lazy().drop_nulls("price")
+        priced = priced.select(
             "symbol",
             "price",
             price_date="date",
@@ -54,16 +73,47 @@ class Market:
             price_file="file",
             price_row="row",
             price_import="import_id",
+            price_time="time",
+            since="date",
         )
+        today = pl.col("since") == self.day
+        sides = pl.collect_all([priced.filter(side).unique("symbol", keep="first") for side in (today, ~today)])
+        return sides[0], sides[1]
+
+    @cached_property
+    def last_closes(self) -> pl.DataFrame:
+        """As `quotes`, but the last price known before the day, on the day's terms."""
+        today, earlier = self._best
+        if self.last_close:
+            own, others = carried_quotes(self.last_close.series, self.last_close.day)
+            earlier = pl.concat([own, earlier, others], how="diagonal").filter(pl.col("price_date") <= self.day)
+            earlier = earlier.select(today.columns).sort("price_date", descending=True, maintain_order=True)
+        if self.actions:
+            earlier = restated(earlier, self.adjustments, today)
+        return earlier.unique("symbol", keep="first").drop("since")
+
+    @cached_property
+    def quotes(self) -> pl.DataFrame:
+        """The price that counts for each symbol: the latest day's, from the best origin, with its source."""
+        today = self._best[0]
+        if self._restates_today:
+            today = restated(today, self.adjustments, today)
+        return pl.concat([today.drop("since"), self.last_closes]).unique("symbol", keep="first")
+
+    @property
+    def _restates_today(self) -> bool:
+        """True of a closed day's market that has been put on a later day's terms."""
+        return any(action.date > self.day for action in self.actions)
 
     def quote(self, symbol: str) -> dict[str, Any] | None:
-        narrowed = replace(self, prices=self.prices.filter(pl.col("symbol") == symbol))
-        return next(narrowed.quotes.iter_rows(named=True), None)
+        return next(self.quotes.filter(symbol=symbol).iter_rows(named=True), None)
 
     @cached_property
     def supplied(self) -> pl.DataFrame:
         """What came with the day's prices: a volatility, and the price at which theoretical values were struck."""
         today = self._ranked_prices.filter(pl.col("date") == self.day)
+        if self._restates_today:
+            today = today.filter(~self.adjustments.touching(self.day))
         volatility = today.drop_nulls("volatility").unique("symbol", keep="first")
         supplier = today.filter(pl.col("origin") == "supplier")
         return volatility.select("symbol", supplied_volatility="volatility").join(

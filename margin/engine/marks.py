@@ -8,24 +8,26 @@ from margin.engine.market import Market
 
 def with_marks(securities: pl.DataFrame, market: Market) -> pl.DataFrame:
     """Prices stay in the security's own currency; `fx` turns them into dollars. A missing one stays null."""
-    quotes = market.quotes.select("symbol", "price", "price_date")
-    underlying = _with_mini_indexes(quotes, market).rename(
+    quotes = market.quotes.drop("price_time")
+    underlying = with_mini_indexes(quotes, market).rename(
         {"symbol": "underlying", "price": "underlying_price", "price_date": "underlying_date"}
     )
     is_option = pl.col("kind").is_in(kinds.OPTIONS)
     # Today's volatility says more about an option than an earlier day's price.
     outdated = is_option & (pl.col("price_date") < market.day) & pl.col("supplied_volatility").is_not_null()
     outdated &= pl.col("underlying_price").is_not_null()
-    source = [name for name in market.quotes.columns if name != "symbol"]
+    source = [name for name in quotes.columns if name != "symbol"]
     return (
-        securities.join(market.quotes, on="symbol", how="left", maintain_order="left")
+        securities.join(quotes, on="symbol", how="left", maintain_order="left")
         .join(market.supplied, on="symbol", how="left", maintain_order="left")
         .join(underlying, on="underlying", how="left", maintain_order="left")
         .join(_exchange_rates(quotes), on="currency", how="left", maintain_order="left")
         .with_columns(pl.when(~outdated.fill_null(False)).then(pl.col(source)))
         .with_columns(
             fx=pl.when(pl.col("currency") == "USD").then(1.0).otherwise("fx"),
-            expired=(is_option & (market.days_left(securities["expiry"]) <= 0)).fill_null(False),
+            expired=(pl.col("kind").is_in(kinds.CONTRACTS) & (market.days_left(securities["expiry"]) <= 0)).fill_null(
+                False
+            ),
             # An adjusted contract delivers other than its multiplier in shares, and perhaps cash.
             shares_per_unit=pl.when(pl.col("deliverable").is_not_null())
             .then(pl.col("deliverable") / pl.col("multiplier"))
@@ -37,8 +39,9 @@ def with_marks(securities: pl.DataFrame, market: Market) -> pl.DataFrame:
     )
 
 
-def _with_mini_indexes(quotes: pl.DataFrame, market: Market) -> pl.DataFrame:
+def with_mini_indexes(quotes: pl.DataFrame, market: Market) -> pl.DataFrame:
     """A mini index is by definition a fraction of its parent, so it needs no price of its own."""
+    quotes = quotes.select("symbol", "price", "price_date")
     rows = [(name, root, size) for name, index in market.rulebook.classes.items() for root, size in index.roots.items()]
     minis = pl.DataFrame(rows, schema={"symbol": pl.String, "root": pl.String, "size": pl.Float64}, orient="row")
     derived = minis.join(quotes, on="symbol").select(

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
+from margin.engine.expiry import EXERCISED as EXERCISED
+from margin.engine.expiry import SETTLED as SETTLED
+from margin.engine.expiry import with_settlements
 from margin.engine.flags import Flag, flag_column
 from margin.engine.forwards import with_forwards
 from margin.engine.house_model import MODELLABLE, with_model_values
@@ -33,21 +36,17 @@ CHARGE_INPUTS = (
 )
 _KIND = pl.col("kind")
 _IS_OPTION = _KIND.is_in(kinds.OPTIONS)
-_DIRECTION = pl.when(pl.col("right") == "C").then(1.0).otherwise(-1.0)
 _STEPS = np.arange(1, 6) / 5
 _SMALLEST_MARK_GAP = 0.05  # a tick or so on a cheap option is no finding
-EXERCISED = pl.col("expired") & (pl.col("exposure") != 0)  # in the money, and physically settled
-SETTLED = pl.col("expired") & (pl.col("exposure") == 0)  # worthless, or into cash
 
 
 def value_securities(symbols: pl.Series, market: Market, exercised: Sequence[str] = ()) -> pl.DataFrame:
     """The series table: one row per distinct symbol, sorted. What cannot be known is null, and flagged.
 
-    Options that were `exercised` at an earlier close are shares by now, and go on losing beyond the strike.
+    Options that `market.last_close` exercised, or that are named as `exercised`, are shares by now.
     """
-    delivered = pl.col("symbol").is_in(list(exercised))
-    series = _with_intrinsic_values(with_marks(classify(symbols, market), market), delivered, market)
-    series = _with_gains(with_forwards(_with_exposure(series, delivered), market), market)
+    series = with_settlements(_with_exposure(with_marks(classify(symbols, market), market)), market, exercised)
+    series = _with_gains(with_forwards(series, market), market)
     return _with_flags(with_charges(series, market), market)
 
 
@@ -66,13 +65,6 @@ def security_moves(series: pl.DataFrame, moves: NDArray[np.float64]) -> NDArray[
     return np.maximum(moves * series["leverage"].to_numpy()[:, None], -1.0)
 
 
-def _with_intrinsic_values(series: pl.DataFrame, delivered: pl.Expr, market: Market) -> pl.DataFrame:
-    settled = pl.col("expired") & pl.col("spot").is_not_null()
-    moneyness = _DIRECTION * (pl.col("spot") - pl.col("net_strike"))
-    intrinsic = pl.when(delivered).then(moneyness).otherwise(moneyness.clip(lower_bound=0))
-    return _repriced(series, settled, intrinsic, "intrinsic", market)
-
-
 def _repriced(series: pl.DataFrame, where: pl.Expr, price: pl.Expr, basis: str, market: Market) -> pl.DataFrame:
     return series.with_columns(
         pl.when(~where).then(pl.col("price_origin", "price_file", "price_row", "price_import")),
@@ -82,14 +74,11 @@ def _repriced(series: pl.DataFrame, where: pl.Expr, price: pl.Expr, basis: str, 
     )
 
 
-def _with_exposure(series: pl.DataFrame, delivered: pl.Expr) -> pl.DataFrame:
+def _with_exposure(series: pl.DataFrame) -> pl.DataFrame:
     """`exposure` is what a unit gains if its base doubles, for everything but a live option."""
     size = pl.col("multiplier") * pl.col("fx")
-    becomes_shares = (delivered | (pl.col("price") > 0)) & ~pl.col("cash_settled")
     return series.with_columns(
-        exposure=pl.when("expired")
-        .then(pl.col("spot") * size * _DIRECTION * becomes_shares)
-        .when(_IS_OPTION)
+        exposure=pl.when(_IS_OPTION)
         .then(None)
         .when(_KIND == "convertible")
         .then(pl.col("spot") * pl.col("conversion_ratio") * pl.col("fx"))
@@ -105,7 +94,9 @@ def _with_gains(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     theoreticals = market.theoreticals.select(
         "symbol", *POINTS, values_file="file", values_row="row", values_import="import_id"
     )
-    series = series.join(theoreticals, on="symbol", how="left", maintain_order="left")
+    # Values that a supplier goes on sending for an expired contract would let it hedge.
+    theoreticals = theoreticals.with_columns(expired=False)
+    series = series.join(theoreticals, on=["symbol", "expired"], how="left", maintain_order="left")
     supplied = pl.col(POINTS[0]).is_not_null()
     admitted = pl.col("admitted")
     series = series.with_columns(
@@ -150,7 +141,7 @@ def _with_minimums(series: pl.DataFrame, market: Market) -> pl.DataFrame:
         minimum = pl.coalesce("occ_minimum", minimum)
     else:
         minimum = pl.max_horizontal("occ_minimum", minimum)
-    minimum = pl.when(_KIND.is_in(kinds.CONTRACTS) & pl.col("admitted")).then(minimum).otherwise(0.0)
+    minimum = pl.when(_KIND.is_in(kinds.CONTRACTS), "admitted", ~SETTLED.fill_null(False)).then(minimum).otherwise(0.0)
 
     def long(amount: pl.Expr) -> pl.Expr:
         return (
@@ -172,13 +163,20 @@ def _with_flags(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     def missing(*columns: str) -> pl.Expr:
         return pl.any_horizontal(pl.col(columns).is_null())
 
-    needs_underlying = (
+    settled = SETTLED.fill_null(False)
+    needs_underlying = ~settled & (
         _KIND.is_in(kinds.DERIVED)
         & ~_KIND.is_in(kinds.FUTURES)
         & (pl.col("values_source").ne_missing("supplied") | (pl.col("price_basis") == "model") | pl.col("expired"))
     )
+    # What an earlier close settled needs no newer price.
+    dated = pl.when(~settled | (pl.col("expiry") == market.day)).then("price_date")
+    oldest = pl.min_horizontal(dated, "fx_date", pl.when(needs_underlying).then("underlying_date"))
+    too_old = f"in the last {market.rulebook.prices.stale_days} business days"
     reason = (
-        pl.when(missing("shares_per_unit"))
+        pl.when(missing("multiplier"))
+        .then(pl.lit("Its terms are not stated: add it to the instruments"))
+        .when(missing("shares_per_unit"))
         .then(pl.lit("The root is adjusted and no deliverable is stated"))
         .when(missing("fx"))
         .then(pl.format("There is no {}USD exchange rate", "currency"))
@@ -186,24 +184,34 @@ def _with_flags(series: pl.DataFrame, market: Market) -> pl.DataFrame:
         .then(
             pl.format("There is no price for its underlying, {}", pl.col("underlying").fill_null("which is not stated"))
         )
+        .when(pl.col("expired") & missing("exposure"))
+        .then(pl.lit("It has expired, and there is no price for it or its underlying on that day"))
         .when(missing("value"))
-        .then(pl.lit(f"There is no price in the last {market.rulebook.prices.stale_days} business days"))
+        .then(pl.lit(f"There is no price {too_old}"))
         .when(missing("strategy_long", "strategy_short", "conversion_loss") | (pl.col("admitted") & missing(POINTS[0])))
         .then(pl.lit("Its terms or its underlying's price are incomplete"))
+        .when(pl.col("fx_date") < market.stale_from)
+        .then(pl.format(f"There is no {{}}USD exchange rate {too_old}, so that of {{}} serves", "currency", "fx_date"))
+        .when(needs_underlying & (pl.col("underlying_date") < market.stale_from))
+        .then(pl.format(f"{{}} has no price {too_old}, so that of {{}} serves", "underlying", "underlying_date"))
+        .when(dated < market.stale_from)
+        .then(pl.format(f"There is no price {too_old}, so that of {{}} serves", "price_date"))
     )
     modelled = (pl.col("values_source") == "model") | (pl.col("price_basis") == "model")
     gap = (pl.col("price") - pl.col("supplier_price")).abs()
     tolerance = (pl.col("supplier_price") * market.settings.mark_tolerance).clip(lower_bound=_SMALLEST_MARK_GAP)
     flags = {
         Flag.UNPRICED: reason.is_not_null(),
-        Flag.STALE: pl.min_horizontal("price_date", "fx_date", pl.when(needs_underlying).then("underlying_date"))
-        < market.day,
+        Flag.STALE: oldest.is_between(market.stale_from, market.day, closed="left"),
         Flag.ESTIMATED: modelled,
         Flag.UNCLASSIFIED: pl.col("unclassified"),
         Flag.INELIGIBLE: pl.col("treatment") == "ineligible",
         Flag.FALLBACK_VOLATILITY: (pl.col("volatility_source") != "implied") & (pl.col("price_basis") != "model"),
         Flag.DEFAULT_RATE: modelled & pl.lit(market.rates.is_empty()),
         Flag.MARK_GAP: _IS_OPTION & ~pl.col("expired") & (gap > tolerance + 1e-9),
+        Flag.ESTIMATED_SETTLEMENT: settled
+        & (pl.col("settles_at_open") | _KIND.is_in(kinds.FUTURES))
+        & ((pl.col("price_basis") == "intrinsic") | (pl.col("price_date") < pl.col("expiry"))),
         Flag.ZERO_PRICE: pl.when(_KIND.is_in(kinds.DERIVED)).then(pl.col("spot") == 0).otherwise(pl.col("price") == 0),
     }
     return series.with_columns(unpriced_reason=reason, flags=flag_column(flags))

@@ -52,19 +52,22 @@ class Extension(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Steps:
-    """An account's deficiency as today's changes are added one at a time to the prior close's positions and cash."""
+    """An account's deficiency as today's changes are added one at a time to the opening book."""
 
     after_market: Decimal | None  # None when there is no prior close
     after_transfers: Decimal
     after_opening_trades: Decimal
     after_all_trades: Decimal
     actual: Decimal
+    after_unexplained: Decimal | None = None  # what nothing explains comes right after the market
 
     def customer_payments(self, fall: Decimal) -> list[tuple[Means, Decimal]]:
         """Splits what the customer paid. Closing trades get only what transfers and opening trades did not cover."""
         start = self.actual + fall
         paid, left = [], fall
+        unexplained = start if self.after_unexplained is None else max(self.after_unexplained, self.after_transfers)
         stages: list[tuple[Means, Decimal]] = [
+            ("other", max(unexplained, self.after_opening_trades)),
             ("deposit", min(self.after_transfers, start)),
             ("hedge", self.after_opening_trades),
             ("liquidation", self.after_all_trades),
@@ -101,7 +104,9 @@ def move_margin_calls(
         fresh -= max(amount - _total(older), ZERO)
         older = pay_in_order(older, amount, means, payments)
     if fresh:
-        cause: Cause = "unknown" if steps.after_market is None else "activity" if actual > market else "market"
+        added = actual - market
+        by_customer = added > 0 and added >= fresh * rules.market_share
+        cause: Cause = "unknown" if steps.after_market is None else "activity" if by_customer else "market"
         older.append(Call("margin", day, calendar.shift(day, rules.due_days), fresh, fresh, cause))
     return _with_deductions(day, older, rules, calendar), payments
 
@@ -120,10 +125,10 @@ def move_minimum_equity_call(
         due = calendar.shift(day, rules.due_days)
         return [Call("minimum_equity", day, due, shortfall, shortfall, "unknown")] if shortfall else [], []
     least = ZERO
-    if frozen:
-        least = call.outstanding
-    elif rules.deposit_only and shortfall is not None:
+    if rules.deposit_only and (frozen or shortfall is not None):
         least = call.outstanding - max(deposited, ZERO)
+    elif frozen:
+        least = call.outstanding
     outstanding = max(shortfall or ZERO, least, ZERO)
     fall = max(call.outstanding - outstanding, ZERO)
     by_deposit = min(fall, max(deposited, ZERO))

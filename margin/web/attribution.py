@@ -1,11 +1,18 @@
 """An account's change in requirement from two stored runs, and the sentence that tells it."""
 
+from dataclasses import replace
+
+import polars as pl
+
+from accounts import books
 from accounts.errors import Refused
 from accounts.money import ZERO
 from accounts.web.formats import day, money
 from margin import stored
 from margin.daily.attribution import Attribution, Book, attribute
+from margin.daily.opening import OpeningBook, open_book
 from margin.daily.parameters import same_parameters
+from margin.daily.results import INCOMPLETE_FLAGS
 from margin.models.runs import Run
 
 PARTS = {"prices": "Prices", "parameters": "Parameters", "trades": "Trades"}
@@ -21,18 +28,31 @@ def attribution_of(run: Run, number: str) -> tuple[Run, Attribution]:
     was = stored.result_of(run.prior).accounts.get(number)
     prior = stored.source_run(run.prior, number) if was else run.prior
     for each, figures in ((run, state.figures), (prior, was.figures if was else None)):
-        if figures and "unpriced" in figures.flags:
+        if figures and not INCOMPLETE_FLAGS.isdisjoint(figures.flags):
             raise Refused(
-                f"The requirement of {day(each.date)} is incomplete, because a position could not be valued. "
+                f"The requirement of {day(each.date)} is incomplete, because a price is missing or suspect. "
                 "A split would show the gap in the data as a change in risk."
             )
     after = Book(stored.positions_of(run, number), stored.series_of(run), state.figures.requirement)
     if was is None:
         return prior, attribute(Book(after.positions.clear(), after.series, ZERO), after)
     before = Book(stored.positions_of(prior, number), stored.series_of(prior), was.figures.requirement)
+    # While the account was missing, the closes in between carried its positions through any action.
+    opening = _opening_book(run, stored.positions_of(run.prior, number), number)
     if same_parameters(prior.seal.reference, run.seal.reference):
-        return prior, attribute(before, after)
-    return prior, attribute(before, after, (stored.market_of(prior.seal), stored.cached_market(run)))
+        return prior, attribute(before, after, opening=opening)
+    market = stored.cached_market(run)
+    earlier = replace(stored.market_of(prior.seal), actions=market.actions, last_close=market.last_close)
+    return prior, attribute(before, after, (earlier, market), opening)
+
+
+def _opening_book(run: Run, closed: pl.DataFrame, number: str) -> OpeningBook | None:
+    """None for a close that was made without one, and so did not value all that it holds."""
+    trades = books.read("trades", run.seal.dated.books.get("trades"))
+    trades = trades.filter(pl.col("account") == number, ~pl.col("cancelled"), pl.col("quantity") != 0)
+    series = stored.series_of(run)["symbol"]
+    opening = open_book(closed, trades, stored.cached_market(run), series)
+    return opening if run.outputs.format > 1 and opening.positions["symbol"].is_in(series.implode()).all() else None
 
 
 def in_words(prior: Run, split: Attribution) -> str:

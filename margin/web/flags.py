@@ -18,7 +18,12 @@ FLAGS = {
     "missing": Wording(
         "Missing", "danger", "The feed left out its balance or all its positions, so it keeps its last figures."
     ),
-    "unpriced": Wording("Unpriced", "danger", "A position cannot be valued, so the figures are incomplete."),
+    "unpriced": Wording(
+        "Unpriced", "danger", "A position has no recent price or cannot be valued, so the figures are incomplete."
+    ),
+    "suspect_price": Wording(
+        "Suspect price", "danger", "A price is implausible, so the figures are incomplete until someone checks it."
+    ),
     "ira": Wording("IRA", "danger", "A retirement account may not use portfolio margin."),
     "no_uncovered_approval": Wording(
         "No uncovered approval", "danger", "No approval to write uncovered options is on record."
@@ -52,7 +57,9 @@ FLAGS = {
         "Unhedged", "warning", "A position has no hedge, or the account holds only paid-up long options."
     ),
     "unexplained_trades": Wording(
-        "Unexplained change", "warning", "The day's trades and expiries do not explain the change in its positions."
+        "Unexplained change",
+        "warning",
+        "Trades, transfers, expiries and actions do not explain the change in its positions.",
     ),
     "unpriced_trades": Wording(
         "Unpriced trade",
@@ -68,6 +75,9 @@ FLAGS = {
     "zero_price": Wording("Zero price", "warning", "A security is priced at zero, so it adds nothing to the figures."),
     "no_balance": Wording("No balance", "warning", "No cash balance has been given, so cash is taken as zero."),
     "mark_gap": Wording("Mark gap", "warning", "An option's mark is far from the price behind its theoretical values."),
+    "estimated_settlement": Wording(
+        "Estimated settlement", "warning", "An expired contract has no settlement price, so that day's close stands in."
+    ),
     "fallback_volatility": Wording(
         "Fallback volatility", "neutral", "An option's price implies no volatility, so another was used."
     ),

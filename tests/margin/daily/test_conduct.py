@@ -125,7 +125,8 @@ def test_the_intraday_deficit_is_the_worst_after_any_order_or_transfer():
         "PAID": "1000 ACME, -1000 ACME",
         "DEAR": "1000 ACME @52, -1000 ACME @52",
     }
-    accounts = last(day(cash), day(cash, trades=trades(**listed), transfers="account,amount; PAID,6000"))
+    today = day(cash | {"PAID": 7000}, trades=trades(**listed), transfers="account,amount; PAID,6000")
+    accounts = last(day(cash), today)
     assert {name: it.intraday_deficit for name, it in accounts.items()} == {
         "BIG": 6500,
         "DEAR": 8500,

@@ -1,0 +1,20 @@
+"""A price that a person must confirm or correct before any figure rests on it."""
+
+from datetime import date
+from typing import Literal
+
+import msgspec
+
+Doubt = Literal["jump", "stale_growth", "above_bound"]
+
+
+class Suspect(msgspec.Struct, frozen=True, omit_defaults=True):
+    symbol: str
+    doubt: Doubt
+    price: float
+    price_date: date
+    # A jump's last trusted close; the factor by which a position changed; the most that an option can be worth.
+    against: float
+    since: date  # the first close to doubt it
+    accounts: tuple[str, ...] = ()  # those that it makes incomplete
+    confirmed: bool = False
