@@ -18,6 +18,7 @@ from accounts.models.books import Book, NetCapital
 from margin.daily.decisions import Decisions
 from margin.daily.policy import Policy
 from margin.daily.seal import FORMAT, Dated, Reference, Seal, fingerprint
+from margin.engine.actions import actions_in
 from margin.models.rulebooks import RulebookChange
 from margin.models.runs import Run
 from margin.rules.early_warning import latest_bases
@@ -81,6 +82,7 @@ def dated_inputs(days: list[date]) -> dict[date, Dated]:
     curves = list(Book.objects.filter(kind="rates").order_by("-date", "-version").values_list("date", "digest"))
     capital = list(NetCapital.objects.order_by("-date", "-id").values_list("date", "amount", *CAPITAL_TESTS))
     decisions = _decisions(days)
+    actions = books.read("actions", books.undated_digests().get("actions"))
     dated = {}
     for day in days:
         earlier = list(calendar.between(calendar.shift(day, -stale_days[day]), day))[:-1]
@@ -90,6 +92,7 @@ def dated_inputs(days: list[date]) -> dict[date, Dated]:
             rates=next((digest for start, digest in curves if start and start <= day), None),
             net_capital=next((amount for start, amount, *_ in capital if start <= day), None),
             decisions=decisions[day],
+            actions=actions_in(actions, calendar.shift(day, -stale_days[day]), day),
             capital_bases=latest_bases([bases for start, _, *bases in capital if start <= day]),
         )
     return dated

@@ -17,7 +17,7 @@ from margin.daily.policy import Policy
 from margin.daily.results import DayResult
 from margin.daily.seal import Outputs, Seal
 from margin.engine.explain import Explanation, explain
-from margin.engine.market import Market
+from margin.engine.market import LastClose, Market
 from margin.engine.series import Series
 from margin.engine.stress import Stresser
 from margin.models.runs import Run
@@ -122,6 +122,7 @@ def explanation_of(run: Run, number: str) -> Explanation:
 def market_of(seal: Seal) -> Market:
     dated, reference = seal.dated, seal.reference
     prices = [books.read("prices", digest) for digest in (dated.books.get("prices"), *dated.earlier_prices)]
+    yesterday = reference.settings.calendar.shift(seal.day, -1)
     return Market(
         day=seal.day,
         rulebook=rulebook_of(seal),
@@ -132,6 +133,8 @@ def market_of(seal: Seal) -> Market:
         dividends=books.read("dividends", reference.undated.get("dividends")),
         instruments=books.read_reference("instruments", reference.instruments),
         occ={kind: books.read(kind, reference.undated.get(kind)) for kind in OCC_REFERENCE},
+        actions=dated.actions,
+        last_close=LastClose(yesterday, series_table(seal.prior.series)) if seal.prior else None,
     )
 
 

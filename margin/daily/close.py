@@ -42,7 +42,7 @@ def close_day(inputs: DayInputs) -> ClosedDay:
         warning_leverage=inputs.market.settings.warning_leverage,
         bases=inputs.capital_bases,
     )
-    result = DayResult(inputs.day, standing, accounts, linked)
+    result = DayResult(inputs.day, standing, accounts, linked, suspects=book.suspects)
     result.findings = find_circumvention(accounts, book, details, inputs)
     apply_house(result, book, inputs)
     apply_house_calls(result, inputs)

@@ -15,3 +15,4 @@ class Decisions(msgspec.Struct, frozen=True, omit_defaults=True):
     lifted: tuple[str, ...] = ()  # accounts whose pattern-day-trader mark ends with the day
     waived: tuple[tuple[str, date], ...] = ()  # practices of liquidation, by account and day found, that end today
     restricted: tuple[tuple[str, Restriction], ...] = ()  # by hand, by account, for the next session
+    confirmed_prices: tuple[tuple[str, float], ...] = ()  # suspect prices that a person vouches for

@@ -15,9 +15,10 @@ from margin.rules.house import HouseMargin
 from margin.rules.leverage import Standing
 from margin.rules.limits import Breach, Usage
 from margin.rules.liquidations import LiquidationRecord
+from margin.rules.prices import Suspect
 from margin.rules.restrictions import Restriction
 
-INCOMPLETE_FLAGS = frozenset({"unpriced", "missing"})
+INCOMPLETE_FLAGS = frozenset({"unpriced", "missing", "suspect_price"})
 
 
 class Figures(msgspec.Struct, frozen=True):
@@ -138,3 +139,4 @@ class DayResult(msgspec.Struct):
     usage: dict[str, Usage] = {}  # by customer, and for the firm
     breaches: list[Breach] = []
     findings: list[Finding] = []  # of circumvention
+    suspects: list[Suspect] = []

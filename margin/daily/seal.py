@@ -8,6 +8,7 @@ import msgspec
 
 from accounts.firm_settings import FirmSettings
 from margin.daily.decisions import Decisions
+from margin.engine.actions import Action
 from margin.rules.early_warning import CapitalBases
 
 FORMAT = 2  # of what this release stores; `formats` reads every earlier one
@@ -30,6 +31,7 @@ class Dated(msgspec.Struct, frozen=True, omit_defaults=True):
     net_capital: Decimal | None
     decisions: Decisions
     capital_bases: CapitalBases | None = None
+    actions: tuple[Action, ...] = ()  # the day's, and those since the oldest of `earlier_prices`
 
 
 class Reference(msgspec.Struct, frozen=True):
