@@ -52,6 +52,10 @@ def test_every_page_is_reachable_from_the_readme():
     assert unreached == set()
 
 
+def test_the_manual_is_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) < 22_000
+
+
 def test_every_command_named_exists():
     named = set().union(*map(commands_named, PAGES))
     assert named - set(get_commands()) == set()

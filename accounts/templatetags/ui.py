@@ -1,4 +1,8 @@
-"""The components and filters of docs/pages.md. They are built in, so templates need not load them."""
+"""The pages' components and filters. They are built in, so templates need not load them.
+
+A tone is `neutral`, `info`, `success`, `warning` or `danger`; keep `danger` for what needs action. Layout is
+Bootstrap's. A control with `data-autosubmit` submits its form on change, and a button with `data-print` prints.
+"""
 
 from collections.abc import Sequence
 from decimal import Decimal

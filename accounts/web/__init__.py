@@ -1,1 +1,1 @@
-"""What every page is built from. See docs/pages.md."""
+"""What every page is built from. See docs/architecture.md."""

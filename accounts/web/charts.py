@@ -60,7 +60,10 @@ class Chart:
 def chart(
     traces: Sequence[Mapping[str, Any]], layout: Mapping[str, Any] | None = None, *, alt: str, height: int = 280
 ) -> Chart:
-    """`alt` says what the chart shows to someone who cannot see it. A trace's `urls` make its points links."""
+    """`alt` says what the chart shows to someone who cannot see it. A trace's `urls` make its points links.
+
+    All text is escaped but `hovertemplate` and `texttemplate`: pass users' text as `text` or `customdata`.
+    """
     figure = {
         "data": _plain(traces),
         "layout": {"template": {"layout": THEME}} | _plain(layout or {}),

@@ -124,7 +124,13 @@ def table(
     as_of: date | None = None,
     compact: bool = False,
 ) -> Listing:
-    """Build a listing; or, if the request asks for this table's export, answer the request with the file."""
+    """Build a listing; or, if the request asks for this table's export, answer the request with the file.
+
+    `name` prefixes its choices in the query string, so a page can hold several. `search` names the searched fields: by
+    default every text column, and `()` for none. `choices` are drop-down filters, and `filters` a `FilterSet`.
+    `action` is a label and address for an empty table. `totals` is a footer, hidden while a filter is on. `as_of`
+    dates an export, and `compact` drops the search box.
+    """
     filter_forms = []
     if filters:
         filterset = filters(request.GET, queryset=rows, request=request, prefix=name)
