@@ -56,7 +56,7 @@ def attribute(
 
     What the `opening` book does to the earlier positions is none of the customer's trading, and goes with prices.
     """
-    opened = opening.positions if opening else before.positions
+    opened = pl.concat([before.positions.clear(), opening.positions], how="diagonal") if opening else before.positions
     symbols = opened.filter(pl.col("quantity") != 0)["symbol"]
     today = Series.of(after.series, symbols).frame
     today = today.filter(~_UNPRICED | ~pl.col("symbol").is_in(before.positions["symbol"].implode()))
