@@ -31,19 +31,14 @@ def put_bytes(data: bytes) -> str:
 
 
 def get_bytes(digest: str) -> bytes:
-    name = _name(digest)
-    advice = "Restore it from a backup."
-    try:
-        with storages["default"].open(name) as file:
-            stored: bytes = file.read()
-        data = stored if stored.startswith(_PARQUET) else zlib.decompress(stored)
-    except FileNotFoundError:
-        raise StorageCorrupt(f"The stored file {name} is missing. {advice}") from None
-    except zlib.error:
-        raise StorageCorrupt(f"The stored file {name} is damaged. {advice}") from None
-    if hashlib.sha256(data).hexdigest() != digest:
-        raise StorageCorrupt(f"The stored file {name} has changed since it was written. {advice}")
-    return data
+    return _unpacked(digest, _read(digest))
+
+
+def get_as_stored(digest: str) -> bytes:
+    """The file itself, checked, for a backup."""
+    stored = _read(digest)
+    _unpacked(digest, stored)
+    return stored
 
 
 def is_intact(digest: str) -> bool:
@@ -85,6 +80,28 @@ def clear_cache() -> None:
 
 def _name(digest: str) -> str:
     return f"objects/{digest[:2]}/{digest}"
+
+
+def _read(digest: str) -> bytes:
+    try:
+        with storages["default"].open(_name(digest)) as file:
+            return file.read()
+    except (FileNotFoundError, NotADirectoryError):
+        raise _corrupt(digest, "is missing") from None
+
+
+def _unpacked(digest: str, stored: bytes) -> bytes:
+    try:
+        data = stored if stored.startswith(_PARQUET) else zlib.decompress(stored)
+    except zlib.error:
+        raise _corrupt(digest, "is damaged") from None
+    if hashlib.sha256(data).hexdigest() != digest:
+        raise _corrupt(digest, "has changed since it was written")
+    return data
+
+
+def _corrupt(digest: str, fault: str) -> StorageCorrupt:
+    return StorageCorrupt(f"The stored file {_name(digest)} {fault}. Restore it from a backup.")
 
 
 def _write(name: str, stored: bytes) -> None:

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
@@ -21,10 +22,13 @@ from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
+from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.locks import snapshot
 from accounts.services import audit
+from accounts.wording import counted
+from margin import stored_files
 from margin.services.spreading import SCRATCH
 from pmsite import archive as backups
 from pmsite import database, home
@@ -32,9 +36,20 @@ from pmsite.archive import FORMAT, MANIFEST, SECRET_KEY, Manifest, Table
 from pmsite.demo.home import is_demo
 
 BATCH = 2000
-LEFT_OUT = {"django_session", "margin_schedulerpulse"}  # they describe a running site, not the firm
+LEFT_OUT = {"django_session", "margin_schedulerpulse", "accounts_tally"}  # of a running site, not of the firm
 SELF_FILLED = LEFT_OUT | {"django_content_type", "auth_permission"}  # even an empty home has rows in these
 Models = dict[str, type[models.Model]]
+_PLAIN_NAME = re.compile(r"\w[\w.-]*", re.ASCII)
+_LISTED = 20
+
+
+class IncompleteBackup(Refused):
+    """What could be saved was saved, under a name that says so."""
+
+
+@dataclass(frozen=True)
+class RestoreReport(audit.ChainReport):
+    lost_files: list[str]
 
 
 def back_up(actor: Actor, path: Path) -> Manifest:
@@ -47,23 +62,28 @@ def back_up(actor: Actor, path: Path) -> Manifest:
         raise Refused(f"{settings.TENPOINT_HOME} holds the demo, which is not backed up. Copy the folder instead.")
     if not _filled_table():
         raise Refused(f"{settings.TENPOINT_HOME} holds no data to back up. Check TENPOINT_HOME and DATABASE_URL.")
+    # One lost file must not stop every later backup, but such a backup must never pass for a whole one.
+    incomplete = path.with_name(f"{path.name}.incomplete")
     try:
-        with _written(path) as file, ZipFile(file, "w") as archive:
-            manifest = _write_database(archive)
-            # After the snapshot: a file is stored before any row names it, and never changes.
-            for stored in _stored_files():
-                name = f"files/{stored.relative_to(settings.MEDIA_ROOT).as_posix()}"
-                backups.add(archive, manifest, name, _chunks(stored))
+        with _written(incomplete) as file, ZipFile(file, "w") as archive:
+            manifest, named = _write_database(archive)
+            lost = _write_files(archive, manifest, named)
             if (key := settings.TENPOINT_HOME / "secret-key").exists():
                 backups.add(archive, manifest, SECRET_KEY, _chunks(key))
             archive.writestr(MANIFEST, msgspec.json.encode(manifest))
+        if not lost:
+            incomplete.replace(path)
     except OSError as error:
         raise Refused(f"Cannot write the backup {path}: {error}") from error
+    if lost:
+        summary = f"Backed up to {incomplete.name} without {counted(len(lost), 'stored file')}"
+        audit.record(actor, "backup.incomplete", "backup", summary, chain_head=manifest.chain_head, lost=lost[:_LISTED])
+        raise IncompleteBackup(f"{list_lost(lost)}\nThe backup is incomplete. All the rest is in {incomplete}.")
     audit.record(actor, "backup.made", "backup", f"Backed up to {path.name}", chain_head=manifest.chain_head)
     return manifest
 
 
-def restore(actor: Actor, path: Path) -> tuple[Manifest, audit.ChainReport]:
+def restore(actor: Actor, path: Path) -> tuple[Manifest, RestoreReport]:
     actor.require(Permission.ADMINISTER)
     archive, manifest = backups.open_verified(path)
     with archive:
@@ -82,11 +102,14 @@ def restore(actor: Actor, path: Path) -> tuple[Manifest, audit.ChainReport]:
     entries, digest = manifest.chain_head.split(":")
     chain = audit.verify_chain(audit.ChainHead(int(entries), digest))
     summary = f"Restored the backup of {manifest.made:%Y-%m-%d %H:%M} UTC from {path.name}"
-    audit.record(actor, "backup.restored", "backup", summary, chain_head=manifest.chain_head, problems=chain.problems)
-    return manifest, chain
+    lost = list(stored_files.damaged(stored_files.every_file()))
+    problems = chain.problems + lost[:_LISTED]
+    audit.record(actor, "backup.restored", "backup", summary, chain_head=manifest.chain_head, problems=problems)
+    return manifest, RestoreReport(chain.head, chain.problems, lost)
 
 
-def _write_database(archive: ZipFile) -> Manifest:
+def _write_database(archive: ZipFile) -> tuple[Manifest, dict[str, str]]:
+    """Also gives the stored files that those rows name."""
     with snapshot():
         applied = sorted(MigrationLoader(connection).applied_migrations)
         if _unknown(applied):
@@ -96,7 +119,29 @@ def _write_database(archive: ZipFile) -> Manifest:
             if name not in LEFT_OUT:
                 manifest.tables[name] = table = Table(_columns(model), 0)
                 backups.add(archive, manifest, f"tables/{name}.jsonl", _lines(model, table))
-    return manifest
+        return manifest, stored_files.every_file()
+
+
+def _write_files(archive: ZipFile, manifest: Manifest, named: dict[str, str]) -> list[str]:
+    """Returns what is wrong with the named ones. A file is stored before any row names it, and never changes."""
+    lost = []
+    for digest, what in named.items():
+        try:
+            content = storage.get_as_stored(digest)
+        except (storage.StorageCorrupt, OSError) as fault:
+            lost.append(f"{what}: {fault}")
+        else:
+            backups.add(archive, manifest, f"files/objects/{digest[:2]}/{digest}", [content])
+    for other in _stored_files():
+        if other.name not in named:
+            name = f"files/{other.relative_to(settings.MEDIA_ROOT).as_posix()}"
+            backups.add(archive, manifest, name, _chunks(other))
+    return lost
+
+
+def list_lost(lost: list[str]) -> str:
+    more = [f"And {len(lost) - _LISTED:,} more, which `tenpoint verify` lists."] * (len(lost) > _LISTED)
+    return "\n".join([f"Missing or damaged: {counted(len(lost), 'stored file')}.", *lost[:_LISTED], *more])
 
 
 def _lines(model: type[models.Model], table: Table) -> Iterator[bytes]:
@@ -200,8 +245,9 @@ def _stored_files() -> Iterator[Path]:
 
     if settings.MEDIA_ROOT.exists():
         for folder, inner, names in os.walk(settings.MEDIA_ROOT, onerror=refuse, followlinks=True):
-            inner[:] = [name for name in inner if name != SCRATCH]  # workers' files come and go during a backup
-            yield from (Path(folder, name) for name in names if not name.endswith(".partial") and name[0] != ".")
+            # Workers' files come and go, and a share has folders of its own, such as .snapshot and lost+found.
+            inner[:] = [name for name in inner if name != SCRATCH and _PLAIN_NAME.fullmatch(name)]
+            yield from (Path(folder, it) for it in names if _PLAIN_NAME.fullmatch(it) and not it.endswith(".partial"))
 
 
 def _chunks(path: Path) -> Iterator[bytes]:

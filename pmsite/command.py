@@ -9,11 +9,13 @@ from typing import IO, TYPE_CHECKING, Any, cast
 import msgspec
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
+from accounts.disk import disk_fault
 from accounts.errors import Refused
 
 if TYPE_CHECKING:
     from rich.console import Console
 
+FAILED = 1
 BAD_INPUT = 2
 INCOMPLETE = 3
 DJANGO_OPTIONS = {"--version", "--verbosity", "--settings", "--pythonpath", "--traceback", "--force-color"}
@@ -52,6 +54,11 @@ class TenpointCommand(BaseCommand):
         except Refused as refusal:
             self.stderr.write(str(refusal))
             status = BAD_INPUT
+        except Exception as error:
+            if not (fault := disk_fault(error)):
+                raise
+            self.stderr.write(fault)
+            status = FAILED
         if status and getattr(self, "_called_from_command_line", False):
             sys.exit(status)
         if status:

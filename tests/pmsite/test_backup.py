@@ -1,5 +1,7 @@
+import io
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -9,10 +11,12 @@ from zipfile import ZipFile
 
 import psycopg
 import pytest
+from django.core.management import CommandError, call_command
 from django.db import connections
 
 from accounts.actors import COMMAND_LINE
 from accounts.errors import Refused
+from accounts.models.books import Book
 from accounts.services import audit
 from pmsite import backup
 from tests.support import DAY, load_and_close
@@ -25,11 +29,11 @@ def firm(transactional_db, home):
     return load_and_close(DAY, **tables, prices="symbol,price; IBM,200", capital="net_capital; 1000")
 
 
-def tenpoint(home, url, *arguments):
+def tenpoint(home, url, *arguments, status=0):
     command = [sys.executable, "-c", "from pmsite.cli import main; main()", *map(str, arguments), "--json"]
     environment = os.environ | {"TENPOINT_HOME": str(home), "DATABASE_URL": url, "TENPOINT_LOG": "json"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == status, done.stderr
     return json.loads(done.stdout)
 
 
@@ -104,3 +108,45 @@ def test_a_backup_from_before_a_migration_is_loaded_and_upgraded(firm, tmp_path)
     assert tenpoint(tmp_path / "home", "", "restore", tmp_path / "old.zip")["problems"] == []
     with closing(sqlite3.connect(tmp_path / "home/tenpoint.sqlite3")) as restored:
         assert restored.execute("SELECT count(*) FROM sqlite_master WHERE type = 'trigger'").fetchone() == (3,)
+
+
+def positions_file():
+    digest = Book.objects.get(kind="positions").digest
+    return f"files/objects/{digest[:2]}/{digest}"
+
+
+def test_a_backup_checks_every_file_and_passes_over_the_shares_own_folders(firm, home, tmp_path):
+    def fails(name):
+        with pytest.raises(CommandError) as failure:
+            call_command("backup", tmp_path / name, stderr=(said := io.StringIO()))
+        assert (failure.value.returncode, (tmp_path / name).exists()) == (1, False)
+        return said.getvalue()
+
+    for folder in (".snapshot/hourly.0", "lost+found", "objects/.snapshot"):
+        (home / "files" / folder).mkdir(parents=True)
+        (home / "files" / folder / "1234").write_text("the share's own")
+    whole = backup.back_up(COMMAND_LINE, tmp_path / "whole.zip").files
+    assert sorted(whole) == sorted(str(path.relative_to(home)) for path in home.glob("files/objects/??/*"))
+
+    damaged = home / positions_file()
+    damaged.write_bytes(damaged.read_bytes()[:-1])
+    assert f"{damaged.name} has changed since it was written" in fails("damaged.zip")
+    with ZipFile(tmp_path / "damaged.zip.incomplete") as rest:
+        assert set(whole) - set(rest.namelist()) == {positions_file()}
+    shutil.rmtree(home / "files")
+    assert f"Missing or damaged: {len(whole)} stored files" in fails("empty.zip")
+
+
+@pytest.mark.slow
+def test_a_restore_says_which_files_the_backup_lacked(firm, home, tmp_path):
+    backup.back_up(COMMAND_LINE, tmp_path / "whole.zip")
+    with ZipFile(tmp_path / "whole.zip") as whole, ZipFile(tmp_path / "short.zip", "w") as short:
+        manifest = json.loads(whole.read("manifest.json"))
+        del manifest["checksums"][positions_file()]
+        for name in manifest["checksums"]:
+            short.writestr(name, whole.read(name))
+        short.writestr("manifest.json", json.dumps(manifest))
+    (tmp_path / "home/files/lost+found").mkdir(parents=True)
+    (tmp_path / "home/files/lost+found/1234").touch()
+    (problem,) = tenpoint(tmp_path / "home", "", "restore", tmp_path / "short.zip", status=1)["problems"]
+    assert f"{positions_file().removeprefix('files/')} is missing" in problem

@@ -5,8 +5,8 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from accounts.actors import COMMAND_LINE
-from pmsite.backup import restore
-from pmsite.command import TenpointCommand
+from pmsite.backup import list_lost, restore
+from pmsite.command import FAILED, TenpointCommand
 
 
 class Command(TenpointCommand):
@@ -19,10 +19,13 @@ class Command(TenpointCommand):
         made, chain = restore(COMMAND_LINE, options["file"])
         if options["json"]:
             counts = {"rows": made.rows, "files": len(made.files)}
-            self.print_json(counts | {"chain_head": str(chain.head), "problems": chain.problems})
+            self.print_json(counts | {"chain_head": str(chain.head), "problems": chain.problems + chain.lost_files})
         else:
             self.stdout.write(f"Restored {made.rows:,} rows and {len(made.files):,} files to {settings.TENPOINT_HOME}.")
             self.stdout.write(f"The audit trail is {'intact' if chain.intact else 'BROKEN'}, with head {chain.head}")
+            self.stdout.write(f"The stored files are {'INCOMPLETE' if chain.lost_files else 'all there and whole'}.")
         for problem in chain.problems:
             self.stderr.write(problem)
-        return None if chain.intact else 1
+        if chain.lost_files:
+            self.stderr.write(list_lost(chain.lost_files))
+        return None if chain.intact and not chain.lost_files else FAILED
