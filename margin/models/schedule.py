@@ -65,3 +65,20 @@ class InboxSighting(models.Model):
 
     def __str__(self) -> str:
         return self.signature
+
+
+class TakenFile(models.Model):
+    """A file that the inbox moved out, as it was when it was read."""
+
+    name = models.TextField()  # percent-encoded, as `place` is, since a file's name need not be text
+    series = models.CharField(max_length=300, db_index=True)  # its name without the numbers that change each day
+    place = models.TextField()
+    rejected = models.BooleanField()
+    stamp = models.CharField(max_length=50)  # its size and time of modification
+    sha256 = models.CharField(max_length=64)
+    surplus = models.BigIntegerField(null=True, blank=True)  # its trailer's count less its rows; null with no trailer
+    at = models.DateTimeField(db_index=True)
+    watched = models.BooleanField(default=True)
+
+    def __str__(self) -> str:
+        return self.place

@@ -18,17 +18,22 @@ from accounts.feeds.results import Feed, FeedError, Problem
 from accounts.feeds.schema import DAILY
 from accounts.locks import lock_books
 from accounts.services.imports import import_feed, read_uploads
+from accounts.storage import StorageCorrupt
 from margin.models.schedule import InboxArrival, InboxSighting
-from margin.rules.schedule import deliveries
+from margin.rules.schedule import deliveries, intraday_slot
 from margin.sealing import rulebook_on
+from margin.services import inbox_endings as endings
 from margin.services import inbox_folder as folder
+from margin.services import inbox_manifests, inbox_taken
 from margin.services.alerts import Condition, raise_alert
 from margin.services.inbox_folder import Entry
 from margin.services.jobs import Progress
 
-KIND = "inbox"
+KIND = inbox_taken.KIND
 INBOX = replace(SYSTEM, name="scheduled inbox")
 PATIENCE = timedelta(minutes=5)  # how long finished files wait for others, and a partial one counts as arriving
+ABRUPT_WAIT = timedelta(minutes=15)  # for a file that looks cut short
+ABRUPT_WAIT_IN_SESSION = timedelta(minutes=2)  # no close rests on it, and live prices go stale
 log = logging.getLogger(__name__)
 
 
@@ -36,22 +41,47 @@ log = logging.getLogger(__name__)
 class Look:
     ready: list[str]  # the signatures of the files to import now
     waiting: bool  # something is in the inbox that may belong to a feed
+    problem: str = ""
 
 
 def look(now: datetime) -> Look:
     folder.make_inbox()
-    found = {entry.signature: entry for entry in folder.entries() if not entry.passed_over}
+    folder.check_writable()
+    inbox_taken.bring_back_changed(now)
+    entries = folder.entries()
+    manifests = {entry: listing for entry in entries if (listing := inbox_manifests.listing_of(entry))}
+    files = [entry for entry in entries if not entry.passed_over and entry not in manifests]
+    listed = inbox_manifests.review(manifests, {entry.path.name: entry for entry in files}, now)
+    age = _ages(files, now)
+    live = [entry for entry in files if not entry.partial or age[entry] < PATIENCE]
+    free = [entry for entry in live if not entry.partial and entry.path.name not in listed.held]
+    extra = {entry: timedelta() if entry.path.name in listed.proven else _extra_wait(entry) for entry in free}
+    rested = timedelta(seconds=settings.TICK_SECONDS / 2)  # a second scheduler's look, a moment later, proves nothing
+    finished = [entry for entry in free if age[entry] >= max(rested, extra[entry])]
+    patience = PATIENCE + max(extra.values(), default=timedelta())
+    go = len(finished) == len(live) or any(age[entry] >= patience for entry in finished)
+    ready = [entry.signature for entry in finished] if go else []
+    return Look(ready, bool(live) or listed.waiting, " ".join(listed.problems))
+
+
+def _ages(files: list[Entry], now: datetime) -> dict[Entry, timedelta]:
+    """How long each has been seen unchanged."""
+    found = {entry.signature: entry for entry in files}
     seen = dict(InboxSighting.objects.values_list("signature", "first_seen"))
     if gone := seen.keys() - found.keys():
         InboxSighting.objects.filter(signature__in=gone).delete()
     new = [InboxSighting(signature=signature, first_seen=now) for signature in found.keys() - seen.keys()]
     InboxSighting.objects.bulk_create(new, ignore_conflicts=True)
-    age = {signature: now - seen.get(signature, now) for signature in found}
-    rested = timedelta(seconds=settings.TICK_SECONDS / 2)  # a second scheduler's look, a moment later, proves nothing
-    live = [it for it, entry in found.items() if not entry.partial or age[it] < PATIENCE]
-    finished = [it for it in live if not found[it].partial and age[it] >= rested]
-    go = len(finished) == len(live) or any(age[it] >= PATIENCE for it in finished)
-    return Look(finished if go else [], bool(live))
+    return {entry: now - seen.get(signature, now) for signature, entry in found.items()}
+
+
+def _extra_wait(entry: Entry) -> timedelta:
+    if (ends := folder.ends_of(entry, endings.TAIL_BYTES)) is None:
+        return timedelta()  # the import says what is wrong with it
+    lacks_trailer = not endings.trailer_counts(ends[1]) and inbox_taken.usual_surplus(entry) is not None
+    if not lacks_trailer and not endings.ends_abruptly(*ends):
+        return timedelta()
+    return ABRUPT_WAIT_IN_SESSION if intraday_slot(books.firm_settings().calendar, entry.written, 1) else ABRUPT_WAIT
 
 
 def import_inbox(actor: Actor, signatures: list[str], progress: Progress) -> tuple[int, int]:
@@ -60,7 +90,8 @@ def import_inbox(actor: Actor, signatures: list[str], progress: Progress) -> tup
     wanted, now = set(signatures), timezone.now()
     found = {entry.signature: entry for entry in folder.entries() if entry.signature in wanted}
     for signature in InboxSighting.objects.filter(signature__in=found, imported=True).values_list("signature"):
-        folder.move(found.pop(signature[0]), folder.DONE, timezone.localdate())
+        entry = found.pop(signature[0])
+        inbox_taken.take(entry, folder.DONE, folder.read(entry))
     groups = deliveries(books.firm_settings().calendar, {it: min(entry.written, now) for it, entry in found.items()})
     outcomes: list[bool] = []
     for done, group in enumerate(groups):
@@ -85,7 +116,7 @@ def _deliver(files: dict[Entry, bytes], refused: list[Entry]) -> list[bool]:
     problems: list[Problem] = []
     try:
         stored = _store(files, refused)
-    except (OperationalError, InterfaceError, OSError, MemoryError):
+    except (OperationalError, InterfaceError, OSError, MemoryError, StorageCorrupt):
         raise  # no fault of the files, which stay for the next try
     except Refused as refusal:
         cause, problems = str(refusal), refusal.problems if isinstance(refusal, FeedError) else []
@@ -94,17 +125,17 @@ def _deliver(files: dict[Entry, bytes], refused: list[Entry]) -> list[bool]:
         cause = f"An unexpected {type(error).__name__} stopped the import. The server's log has the details."
     else:
         for entry in files if stored else ():
-            folder.move(entry, folder.DONE, timezone.localdate())
+            inbox_taken.take(entry, folder.DONE, files[entry])
         return [True] * len(files) if stored else []
     if len(files) == 1:
-        return [_reject(next(iter(files)), cause)]
+        return [_reject(entry, cause, content) for entry, content in files.items()]
     faults: dict[Entry, list[str]] = {}
     for problem in problems:
         if source := _source(problem.file, files):
             faults.setdefault(source, []).append(str(problem))
     if not faults:
         return [outcome for entry, content in files.items() for outcome in _deliver({entry: content}, refused)]
-    rejected = [_reject(entry, "\n".join(lines)) for entry, lines in faults.items()]
+    rejected = [_reject(entry, "\n".join(lines), files[entry]) for entry, lines in faults.items()]
     rest = {entry: content for entry, content in files.items() if entry not in faults}
     return rejected + _deliver(rest, [*refused, *faults])
 
@@ -116,7 +147,7 @@ def _source(name: str, files: dict[Entry, bytes]) -> Entry | None:
 
 def _store(files: dict[Entry, bytes], refused: list[Entry]) -> bool:
     feed = read_uploads([(entry.name, content) for entry, content in files.items()])
-    if problems := _unfit(feed):
+    if problems := _unfit(feed) + _miscounted(feed, files):
         raise FeedError(problems)
     with transaction.atomic():
         lock_books()
@@ -151,7 +182,13 @@ def _unfit(feed: Feed) -> list[Problem]:
     return problems
 
 
-def _reject(entry: Entry, problems: str) -> bool:
+def _miscounted(feed: Feed, files: dict[Entry, bytes]) -> list[Problem]:
+    rows = {file.name: list(file.rows.values()) for file in feed.files}
+    faults = {it.name: inbox_taken.trailer_fault(it, content, rows.get(it.name, [])) for it, content in files.items()}
+    return [Problem(name, None, fault) for name, fault in faults.items() if fault]
+
+
+def _reject(entry: Entry, problems: str, content: bytes | None = None) -> bool:
     day = timezone.localdate()
     where = f"It is in the inbox under {folder.REJECTED}/{day}, with a list of its problems."
     condition = Condition(
@@ -163,7 +200,7 @@ def _reject(entry: Entry, problems: str) -> bool:
         reverse("schedule"),
     )
     raise_alert(KIND, condition, day)  # first, so that no file leaves unannounced
-    folder.move(entry, folder.REJECTED, day, problems)
+    inbox_taken.take(entry, folder.REJECTED, content, problems)
     return False
 
 

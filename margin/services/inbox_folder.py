@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
 from django.conf import settings
 
@@ -56,6 +57,40 @@ def make_inbox() -> None:
         inbox_folder().mkdir(mode=0o700, exist_ok=True)
 
 
+def check_writable() -> None:
+    """Before anything is imported, since a file that cannot be moved out holds up every close."""
+    for each in (inbox_folder(), inbox_folder() / DONE, inbox_folder() / REJECTED):
+        if os.path.lexists(each) and not (each.is_dir() and os.access(each, os.W_OK | os.X_OK)):
+            raise Refused(
+                f"{each} is not a folder that Tenpoint can write to, so no file can be moved out of the inbox."
+                " Check its owner and mode, how it is mounted, and the service file."
+            )
+
+
+def entry_at(place: str) -> Entry | None:
+    try:
+        return Entry(inbox_folder() / place, (inbox_folder() / place).lstat())
+    except OSError:
+        return None
+
+
+def ends_of(entry: Entry, size: int) -> tuple[bytes, bytes] | None:
+    """Its first and last bytes, if it can be read."""
+    if not stat.S_ISREG(entry.status.st_mode):
+        return None
+    try:
+        with _opened(entry) as file:
+            head = file.read(16)
+            file.seek(max(0, entry.status.st_size - size))
+            return head, file.read(size)
+    except OSError:
+        return None
+
+
+def _opened(entry: Entry) -> BinaryIO:
+    return os.fdopen(os.open(entry.path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb")
+
+
 def entries() -> list[Entry]:
     found = []
     try:
@@ -78,7 +113,7 @@ def read(entry: Entry) -> bytes | None:
     if entry.status.st_size > MAX_FILE_BYTES:
         raise Refused(f"is larger than the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB a file")
     try:
-        with os.fdopen(os.open(entry.path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as file:
+        with _opened(entry) as file:
             content = file.read(entry.status.st_size + 1)
             return content if Entry(entry.path, os.fstat(file.fileno())).signature == entry.signature else None
     except FileNotFoundError:
@@ -87,8 +122,8 @@ def read(entry: Entry) -> bytes | None:
         raise Refused(f"cannot be read: {error.strerror}") from error
 
 
-def move(entry: Entry, to: str, day: date, problems: str = "") -> None:
-    """Overwrites nothing, and leaves in the inbox a newer file that has taken the name."""
+def move(entry: Entry, to: str, day: date, problems: str = "") -> Path | None:
+    """Overwrites nothing, and leaves in the inbox a newer file that has taken the name. Returns where it went."""
     folder = inbox_folder() / to / day.isoformat()
     try:
         for each in (folder.parent, folder):
@@ -96,7 +131,7 @@ def move(entry: Entry, to: str, day: date, problems: str = "") -> None:
                 raise Refused(f"{each} is a link. Make it an ordinary folder.")
             each.mkdir(exist_ok=True)
         if Entry(entry.path, entry.path.lstat()).signature != entry.signature:
-            return
+            return None
         for copy in count(1):
             target = folder / (entry.path.name if copy == 1 else f"{entry.path.stem[:50]} ({copy}){entry.path.suffix}")
             note = folder / f"{target.name[:200]}.problems.txt"
@@ -107,6 +142,16 @@ def move(entry: Entry, to: str, day: date, problems: str = "") -> None:
             with note.open("x", encoding="utf-8") as file:
                 file.write(problems + "\n")
     except FileNotFoundError:
-        return  # another runner moved it
+        return None  # another runner moved it
     except OSError as error:
         raise Refused(f"{entry.name} cannot be moved to {folder}: {error.strerror}.") from error
+    return target
+
+
+def bring_back(entry: Entry, name: str) -> None:
+    try:
+        entry.path.rename(inbox_folder() / name)
+    except FileNotFoundError:
+        return  # another scheduler moved it
+    except OSError as error:
+        raise Refused(f"{entry.name} has changed, and cannot be moved back to the inbox: {error.strerror}.") from error

@@ -5,7 +5,6 @@ from typing import Any
 
 from django.db import transaction
 from django.db.models import Max, Q
-from django.urls import reverse
 from django.utils import timezone
 
 from accounts import books
@@ -13,20 +12,17 @@ from accounts.actors import SYSTEM, Actor, Permission
 from accounts.errors import Refused
 from accounts.feeds.schema import DAILY
 from accounts.models.books import Book, FeedImport, NetCapital
-from accounts.models.staff import User
 from accounts.services import audit
 from accounts.web import formats
 from margin import stored
-from margin.models.alerts import AlertEvent, AlertMailbox
 from margin.models.jobs import Job
-from margin.models.schedule import InboxArrival, Schedule
+from margin.models.schedule import InboxArrival, Schedule, TakenFile
 from margin.rules import schedule as rules
 from margin.services import inbox, schedule_alerts
 from margin.services.alert_escalation import escalate_alerts
-from margin.services.alert_mail import WORKERS, mail_configured, send_digests
 from margin.services.feed_days import overdue, track_feeds
 from margin.services.inbox_folder import make_inbox
-from margin.services.jobs import Progress, start_once
+from margin.services.jobs import start_once
 
 FIELDS = ("enabled", "intraday_minutes", "required", "due_minutes")
 LONGEST_INTERVAL, LATEST_DUE = 120, 24 * 60
@@ -79,7 +75,7 @@ def feed_and_close(now: datetime) -> None:
         except Refused as refusal:
             waiting, problem = True, str(refusal)  # a correction may be in there
         else:
-            waiting = seen.waiting
+            waiting, problem = seen.waiting, seen.problem
             if seen.ready and not _active(inbox.KIND):
                 start_once(inbox.job_key(seen.ready, now), inbox.KIND, "Import from the inbox", files=seen.ready)
         feeds, latest = track_feeds(schedule, now, waiting), stored.latest_run()
@@ -123,21 +119,9 @@ def watch_jobs(now: datetime) -> None:
     schedule_alerts.report_failed_jobs(now)
 
 
-def queue_mail(now: datetime) -> None:
-    last = AlertEvent.objects.aggregate(last=Max("pk"))["last"]
-    if last and mail_configured() and not _active("mail"):
-        told = AlertMailbox.objects.filter(through__gte=last).values("user")
-        if User.objects.filter(is_active=True, role__in=WORKERS).exclude(email="").exclude(pk__in=told).exists():
-            start_once(f"mail:{last}:{now.timestamp() // 900:.0f}", "mail", "Email alerts")
-
-
 def prune_jobs(now: datetime) -> None:
     routine = Q(kind__in=ROUTINE, finished__lt=now - KEEP_ROUTINE)
     old = Job.objects.exclude(key=None).exclude(state__in=ACTIVE).filter(routine | Q(finished__lt=now - KEEP_SCHEDULED))
-    for rows in (old, InboxArrival.objects.filter(at__lt=now - KEEP_SCHEDULED)):
+    for rows in (old, *(model.objects.filter(at__lt=now - KEEP_SCHEDULED) for model in (InboxArrival, TakenFile))):
         if rows.exists():
             rows.delete()
-
-
-def mail_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
-    return f"Emails sent: {send_digests(actor, unhurried=True)}.", reverse("alerts")

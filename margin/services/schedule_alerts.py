@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from django.conf import settings
-from django.db.models import Exists, OuterRef, QuerySet, Subquery
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
 from django.urls import reverse
 from django.utils import timezone
 
@@ -44,6 +44,12 @@ def check_scheduler() -> list[Alert]:
     return list(holding.all())
 
 
+def holding_up_the_close() -> QuerySet[Alert]:
+    """A fault in the inbox, a late feed, or a scheduled import or close that failed, even if its alert was resolved."""
+    scopes = ("inbox:", "feed:", "job:inbox:", "job:close:")
+    return Alert.objects.filter(Q(*(("key__startswith", it) for it in scopes), _connector=Q.OR), kind=KIND, holds=True)
+
+
 def report_pulse(now: datetime) -> None:
     """From a tick, so the scheduler is not silent. Its last pulse may still tell of trouble."""
     trouble = SchedulerPulse.objects.values_list("trouble", flat=True).first()
@@ -52,7 +58,11 @@ def report_pulse(now: datetime) -> None:
 
 
 def report_inbox(problem: str, now: datetime) -> None:
-    _sync("inbox:", [("inbox:folder", "The inbox cannot be read", problem, reverse("schedule"))] * bool(problem), now)
+    _sync(
+        "inbox:",
+        [("inbox:folder", "The inbox is holding up the close", problem, reverse("schedule"))] * bool(problem),
+        now,
+    )
 
 
 def report_late_feeds(late: list[FeedDay], now: datetime) -> None:

@@ -1,11 +1,8 @@
-import os
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
 import pytest
-from django.utils import timezone
 
 from accounts.actors import COMMAND_LINE
-from accounts.calendar import NEW_YORK
 from accounts.models.audit import AuditEntry
 from accounts.models.books import FeedImport
 from margin.models.alerts import Alert
@@ -13,42 +10,16 @@ from margin.models.jobs import Job, SchedulerPulse
 from margin.models.runs import Run
 from margin.services import inbox_folder, jobs, schedule
 from margin.services.feed_days import feed_timeliness
-from margin.services.scheduler import tick
+from tests.desk import Desk, alerts
 from tests.support import load, load_and_close
 
 DAY = date(2026, 3, 6)
 POSITIONS, PRICES = "account,symbol,quantity\nA,IBM,100\n", "symbol,price\nIBM,200\n"
 
 
-class Desk:
-    def __init__(self, inbox):
-        self.inbox = inbox
-        self.at("08:00")
-
-    def at(self, time, day=DAY):
-        self.now = datetime.fromisoformat(f"{day}T{time}").replace(tzinfo=NEW_YORK)
-
-    def drop(self, name, text):
-        (self.inbox / name).write_text(text)
-        os.utime(self.inbox / name, (self.now.timestamp(),) * 2)
-
-    def ticks(self, count=3):
-        for _ in range(count):
-            self.now += timedelta(minutes=1)
-            tick()
-            assert SchedulerPulse.objects.get().trouble == ""
-
-
 @pytest.fixture
 def desk(db, home, monkeypatch):
-    desk = Desk(home / "inbox")
-    monkeypatch.setattr(timezone, "now", lambda: desk.now)
-    schedule.change_schedule(COMMAND_LINE, enabled=True, intraday_minutes=0, required=["positions", "prices"])
-    return desk
-
-
-def alerts(kind="schedule"):
-    return sorted(Alert.objects.open().filter(kind=kind).values_list("title", flat=True))
+    return Desk(home, monkeypatch)
 
 
 def test_a_day_waits_for_its_closing_files_and_closes_again_when_corrected(desk):
