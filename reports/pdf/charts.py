@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-from reportlab.graphics.shapes import Circle, Drawing, Line, PolyLine, Rect, String
+from reportlab.graphics.shapes import Circle, Drawing, Group, Line, PolyLine, Rect, String
 from reportlab.lib.colors import Color, HexColor
-from reportlab.pdfbase.pdfmetrics import stringWidth
 
 from reports.pdf import style
 
@@ -21,19 +20,24 @@ def _words(
     color: Color = style.MUTED,
     size: float = 8,
     font: str = style.REGULAR,
-) -> String:
-    return String(x, y, text, fontName=font, fontSize=size, fillColor=color, textAnchor=anchor)
+) -> Group:
+    line, words = " ".join(style.printable(text).splitlines()), Group()
+    x -= {"start": 0, "middle": 0.5, "end": 1}[anchor] * style.width_of(line, font, size)
+    for piece, name in style.runs(line, font):
+        words.add(String(x, y, piece, fontName=name, fontSize=size, fillColor=color))
+        x += style.width_of(piece, font, size)
+    return words
 
 
 def _sheet(width: float, height: float, title: str = "") -> Drawing:
     drawing = Drawing(width, height, initialFontName=style.REGULAR)
-    drawing.add(_words(0, height - 10, style.printable(title), color=style.INK, size=9, font=style.BOLD))
+    drawing.add(_words(0, height - 10, title, color=style.INK, size=9, font=style.BOLD))
     return drawing
 
 
 def _shortened(label: str, width: float) -> str:
     text = " ".join(style.printable(label).split())[:200]
-    while stringWidth(text, style.REGULAR, 8) > width:
+    while style.width_of(text, style.REGULAR, 8) > width:
         text = text[:-2] + "…"
     return text
 

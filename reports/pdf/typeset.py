@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.platypus import CondPageBreak, LongTable, PageBreak, Spacer, Table
 
 from reports.pdf import style
@@ -98,8 +97,9 @@ class Typesetter:
         """Each column's natural width, with the widest narrowed until all fit, so that prose wraps before figures."""
         natural = []
         for across, title in enumerate(header):
-            pieces = title.split() + [part for row in rows for part in style.printable(row[across]).splitlines()]
-            widest = max((stringWidth(piece, style.BOLD, style.CELL.fontSize) for piece in pieces), default=0)
+            lines = [part for row in rows for part in style.printable(row[across]).splitlines()]
+            pieces = style.printable(title).split() + lines
+            widest = max((style.width_of(piece, style.BOLD, style.CELL.fontSize) for piece in pieces), default=0)
             natural.append(widest + 2 * PADDING + 2 + GUTTER * (across in indented))
         left = self.width
         for done, width in enumerate(sorted(natural)):

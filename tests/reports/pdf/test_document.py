@@ -4,6 +4,7 @@ import pytest
 from pypdf import PdfReader
 
 from accounts.firm_settings import FirmSettings
+from reports.pdf.charts import bar_chart
 from reports.pdf.document import Document
 
 FIRM = FirmSettings(name="Smith & <Sons>", address="1 Pier Road", crd_number="123")
@@ -29,8 +30,20 @@ def test_text_stays_text_in_every_block():
 
 def test_line_breaks_are_kept_and_no_character_vanishes():
     document = Document("Letter", FIRM)
-    document.paragraph("one\r\ntwo 中")
-    assert "one\ntwo [U+4E2D]" in pages(document)[0]
+    document.paragraph("one\r\ntwo 😀")
+    assert "one\ntwo [U+1F600]" in pages(document)[0]
+
+
+def test_chinese_japanese_and_korean_names_print_in_an_embedded_font():
+    name = "Chen 陈伟 陳偉 髙橋さくら トヨタ 김민준 & Co"
+    document = Document(name, FIRM, footer=name)
+    document.paragraph(name)
+    document.table([name], [[name]])
+    document.drawing(lambda width: bar_chart(width, name, [(name, 1.0)], str))
+    [page] = PdfReader(io.BytesIO(document.render())).pages
+    assert "".join(page.extract_text().split()).count("".join(name.split())) == 7
+    fonts = [font.get_object() for font in page["/Resources"]["/Font"].values()]
+    assert any("MicroHei" in font["/BaseFont"] and "/FontFile2" in font["/FontDescriptor"] for font in fonts)
 
 
 def test_a_long_table_repeats_its_header_on_numbered_watermarked_pages():
