@@ -1,8 +1,8 @@
-"""Keeps second-factor secrets unreadable in the database. The key comes from the installation's secret key."""
+"""Keeps second-factor secrets and waiting mail unreadable in the database. The key comes from the secret key."""
 
 from base64 import urlsafe_b64encode
 
-from cryptography.fernet import Fernet, InvalidToken
+from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from django.conf import settings
 from django.utils.crypto import salted_hmac
 
@@ -22,6 +22,7 @@ def decrypt(text: str) -> str:
         ) from error
 
 
-def _cipher() -> Fernet:
-    key = salted_hmac("tenpoint.second-factor", "key", str(settings.SECRET_KEY), algorithm="sha256")
-    return Fernet(urlsafe_b64encode(key.digest()))
+def _cipher() -> MultiFernet:
+    secrets = [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
+    keys = (salted_hmac("tenpoint.second-factor", "key", str(secret), algorithm="sha256") for secret in secrets)
+    return MultiFernet([Fernet(urlsafe_b64encode(key.digest())) for key in keys])

@@ -14,6 +14,7 @@ from django.views.decorators.cache import never_cache
 from accounts import storage
 from margin import stored
 from margin.models.jobs import Job, SchedulerPulse
+from margin.services.schedule_alerts import holding_up_the_close
 
 KEPT_SECONDS = 5  # so that a visitor cannot turn requests into load
 MISSED_TICKS = 3
@@ -66,10 +67,11 @@ def _storage() -> bool:
 
 def _queue() -> bool:
     if settings.REDIS_URL:
-        from redis import Redis
+        from kombu import Connection  # Celery's own client, so that both read the address alike
 
-        with Redis.from_url(settings.REDIS_URL, socket_connect_timeout=2, socket_timeout=2) as redis:
-            redis.ping()
+        patience = {"socket_connect_timeout": 2, "socket_timeout": 2, "max_retries": 0}
+        with Connection(settings.REDIS_URL, transport_options=patience) as broker:
+            broker.default_channel.client.ping()
     since = timezone.now() - LONGEST_WAIT
     waiting = Job.objects.filter(state=Job.State.QUEUED, queued__lt=since).exists()
     return not waiting or Job.objects.filter(state=Job.State.RUNNING, heartbeat__gte=since).exists()
@@ -80,4 +82,9 @@ def _scheduler() -> bool:
     return SchedulerPulse.objects.filter(at__gte=since, trouble="").exists()
 
 
-CHECKS = {"database": _database, "storage": _storage, "queue": _queue, "scheduler": _scheduler}
+def _feed() -> bool:
+    """By the scheduler's alerts, since this machine may not see the inbox."""
+    return not holding_up_the_close().exists()
+
+
+CHECKS = {"database": _database, "storage": _storage, "queue": _queue, "scheduler": _scheduler, "feed": _feed}

@@ -1,23 +1,22 @@
-"""Django's settings, all from the environment. Loading them writes nothing. docs/deployment.md lists the variables."""
+"""Django's settings, all from the environment. Loading them writes nothing. docs/operations.md lists the variables."""
 
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
 from django.utils.functional import lazy
 
-from pmsite import home, oidc
+from pmsite import environment, home, oidc
 
-env = environ.Env()
+env = environment.Environment()
 PACKAGE = Path(__file__).resolve().parent
 
 TENPOINT_HOME = home.location()
 TENPOINT_URL = env.str("TENPOINT_URL", "").rstrip("/")
 TENPOINT_PROXY = env.str("TENPOINT_PROXY", "127.0.0.1")
 TENPOINT_INBOX = env.str("TENPOINT_INBOX", "")
-REDIS_URL = env.str("REDIS_URL", "")
+REDIS_URL = environment.redis_address(env.str("REDIS_URL", ""))
 JOBS_IN_FOREGROUND = False  # true only where nobody waits on a page: in tests, and while the demo is built
 JOB_RUNNER = "pmsite.celery.send" if REDIS_URL else "pmsite.runner.send"
 JOB_SILENCE_SECONDS = env.float("TENPOINT_JOB_SILENCE_SECONDS", 90)  # then a running job is taken for dead
@@ -26,6 +25,7 @@ SPREAD_FROM_SERIES = env.int("TENPOINT_SPREAD_FROM_SERIES", 50_000)  # a smaller
 SPREAD_PARTS = env.int("TENPOINT_SPREAD_PARTS", 4)
 DEBUG = env.bool("TENPOINT_DEBUG", False)
 SECRET_KEY = env.str("TENPOINT_SECRET_KEY", "") or lazy(home.secret_key, str)(TENPOINT_HOME)
+SECRET_KEY_FALLBACKS = environment.former_secret_keys(TENPOINT_HOME)
 
 INSTALLED_APPS = [
     "pmsite",
@@ -138,7 +138,7 @@ ACCOUNT_FORMS = {
     "login": "accounts.web.sign_in.SignInForm",
     "change_password": "accounts.web.sign_in.ChangePasswordForm",
 }
-ACCOUNT_RATE_LIMITS = {"login": "300/m/ip", "login_failed": None}  # accounts.services.lockout counts failures
+ACCOUNT_RATE_LIMITS = False  # allauth counts in one process; accounts.views.sign_in and the lockout count in all
 ACCOUNT_LOGIN_METHODS = {"username"}
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_SESSION_REMEMBER = False

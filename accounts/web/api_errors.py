@@ -23,6 +23,7 @@ CODES = {
     415: "unsupported_media_type",
     429: "throttled",
     500: "server_error",
+    507: "disk_full",
 }
 
 

@@ -11,6 +11,7 @@ from django.urls import reverse
 from django.utils.cache import add_never_cache_headers
 from django_htmx.http import HttpResponseClientRefresh
 
+from accounts.disk import disk_fault
 from accounts.errors import NotPermitted, Refused
 from accounts.web.api_errors import error_response
 
@@ -35,7 +36,11 @@ class PageMiddleware:
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
         if not isinstance(exception, Refused):
-            return None
+            if not (fault := disk_fault(exception)):
+                return None
+            if request.path.startswith("/api/"):
+                return error_response(507, fault)
+            return render(request, "400.html", {"reason": fault}, status=507)
         status = 403 if isinstance(exception, NotPermitted) else 400
         return render(request, f"{status}.html", {"reason": str(exception)}, status=status)
 

@@ -21,6 +21,7 @@ from django.utils import timezone
 from django.utils.module_loading import import_string
 
 from accounts.actors import SYSTEM, Actor, Permission
+from accounts.disk import disk_fault
 from accounts.errors import Refused
 from accounts.hooks import Hook
 from accounts.services import audit
@@ -92,7 +93,8 @@ def run_job(job_id: int) -> None:
         message = str(refusal)
     except Exception as error:
         log.exception("Job %s failed", job_id)
-        message = f"An unexpected {type(error).__name__} stopped the job. The server's log has the details."
+        unexpected = f"An unexpected {type(error).__name__} stopped the job. The server's log has the details."
+        message = disk_fault(error) or unexpected
     ours.update(state=state, message=message, result_url=url, finished=timezone.now(), log=_logged(message))
 
 

@@ -12,7 +12,7 @@ from tests.support import DAY, load_and_close
 def unwell(client):
     cache.clear()
     response = client.get("/health/", headers={"host": "web-1.example"})
-    assert set(response.json()) == {"database", "storage", "queue", "scheduler"}
+    assert set(response.json()) == {"database", "storage", "queue", "scheduler", "feed"}
     parts = {part for part, well in response.json().items() if not well}
     assert response.status_code == (503 if parts else 200)
     return parts
@@ -33,7 +33,7 @@ def test_health_names_each_part_that_fails_even_behind_the_redirect(client, db, 
     shutil.rmtree(home / "files")
     SchedulerPulse.objects.update(at=earlier)
     assert unwell(client) == {"storage", "scheduler"}
-    settings.REDIS_URL = f"unix://{home}/stopped.sock"
+    settings.REDIS_URL = f"redis+socket://{home}/stopped.sock"
     assert "queue" in unwell(client)
 
 

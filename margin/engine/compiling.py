@@ -1,0 +1,59 @@
+"""A cache of compiled code that can only save time: whatever is wrong with it, the function is compiled again."""
+
+import hashlib
+import logging
+import pickle
+from contextlib import suppress
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+log = logging.getLogger(__name__)
+
+
+class _CheckedFile(IndexDataCacheFile):
+    """Damaged machine code can load without complaint, then crash or give wrong values."""
+
+    def save(self, key: Any, data: Any) -> None:
+        packed = self._dump(data)
+        super().save(key, (hashlib.sha256(packed).digest(), packed))
+
+    def load(self, key: Any) -> Any:
+        if (found := super().load(key)) is None:
+            return None
+        digest, packed = found
+        if hashlib.sha256(packed).digest() != digest:
+            raise ValueError("it does not match its checksum")
+        return pickle.loads(packed)
+
+
+class _ForgivingCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFile(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception as error:  # unpickling damaged bytes can raise anything
+            log.warning("The compile cache in %s is damaged (%s), so it is compiled again.", self.cache_path, error)
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            log.warning(
+                "The compile cache in %s cannot be written (%s), so each start compiles.", self.cache_path, error
+            )
+
+
+def cached(compiled: Any) -> Any:
+    """In place of numba's `cache=True`."""
+    with suppress(RuntimeError):  # no folder for the cache is writable
+        compiled._cache = _ForgivingCache(compiled.py_func)
+    return compiled
