@@ -6,6 +6,7 @@ class SecurityPolicy(models.Model):
 
     require_second_factor = models.BooleanField(default=False)
     idle_minutes = models.PositiveSmallIntegerField(default=30)
+    founded = models.BooleanField(default=False, editable=False)  # it has had two confirmed approvers
 
     class Meta:
         constraints = [models.CheckConstraint(condition=models.Q(id=1), name="one_security_policy")]

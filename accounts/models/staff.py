@@ -24,6 +24,7 @@ class User(AbstractBaseUser):
     session_epoch = models.PositiveIntegerField(default=0)  # raised to end every session
     sso_issuer = models.CharField(max_length=500, blank=True)
     sso_subject = models.CharField(max_length=255, blank=True)
+    keepers = models.JSONField(default=list, blank=True)  # ids of those who could sign in as them: see `second_person`
 
     objects = BaseUserManager()
 
@@ -62,10 +63,19 @@ class User(AbstractBaseUser):
         return self.locked_until is not None and self.locked_until > timezone.now()
 
     @property
+    def invited(self) -> bool:
+        """They have yet to choose a password, and have no other way in."""
+        return not self.has_usable_password() and not self.sso_subject
+
+    @property
+    def confirmed(self) -> bool:
+        return not self.keepers
+
+    @property
     def standing(self) -> str:
         if not self.is_active:
             return "Deactivated"
-        return "Expired" if self.expired else "Locked" if self.locked else "Active"
+        return "Expired" if self.expired else "Locked" if self.locked else "Invited" if self.invited else "Active"
 
     @property
     def actor(self) -> Actor:

@@ -1,18 +1,14 @@
 """Mail to a person about their own access."""
 
-import logging
-import threading
+from datetime import timedelta
 
 from django.conf import settings
 from django.core.mail import EmailMessage
-from django.db import transaction
 from django.utils import timezone
 
-from accounts.actors import SYSTEM, Actor
+from accounts.actors import Actor
 from accounts.models.staff import User
-from accounts.services import audit
-
-log = logging.getLogger("tenpoint.access")
+from accounts.services import outbox
 
 
 def mail_is_set_up() -> bool:
@@ -30,28 +26,10 @@ def tell(actor: Actor, user: User, change: str, former_email: str = "") -> list[
         "If you did not expect this, tell your chief compliance officer, and check the audit trail for anything"
         " done in your name.\n"
     )
-
-    def send() -> None:
-        for address in addresses:
-            if not _send(EmailMessage("Your Tenpoint sign-in was changed", body, to=[address])):
-                summary = f"Could not mail {address} about a change to {user.username}"
-                audit.record(SYSTEM, "user.notice_failed", f"user {user.username}", summary, change=change)
-
-    transaction.on_commit(send)
+    outbox.post(EmailMessage("Your Tenpoint sign-in was changed", body, to=addresses), user.username)
     return addresses
 
 
-def send_unhurried(message: EmailMessage) -> None:
+def send_unhurried(message: EmailMessage, username: str = "", kept: timedelta = outbox.KEPT) -> None:
     """Off the request, whose length would otherwise show whether there was anyone to write to."""
-    if settings.JOBS_IN_FOREGROUND:
-        _send(message)
-    else:
-        threading.Thread(target=_send, args=[message], name="access-mail").start()
-
-
-def _send(message: EmailMessage) -> bool:
-    try:
-        return bool(message.send())
-    except (OSError, ValueError):
-        log.exception("Could not send %r", message.subject)
-        return False
+    outbox.post(message, username, kept)

@@ -28,13 +28,13 @@ def is_available() -> bool:
 def request_link(name: str) -> None:
     """Says nothing of whether the username or address is known."""
     if not is_available():
-        raise Refused("Email is not set up. An administrator can set a new password for you.")
+        raise Refused("Email is not set up. An administrator can give you a link.")
     for user in User.objects.filter(Q(username__iexact=name) | Q(email__iexact=name)).exclude(email=""):
         subject, since = f"user {user.username}", timezone.now() - timedelta(hours=1)
         recent = AuditEntry.objects.filter(action=REQUESTED, subject=subject, at__gt=since)
         if user.has_access and recent.count() < LINKS_AN_HOUR:
             audit.record(SYSTEM, REQUESTED, subject, f"A password link was requested for {user.username}")
-            notices.send_unhurried(_message(user))
+            notices.send_unhurried(_message(user), user.username, timedelta(seconds=settings.PASSWORD_RESET_TIMEOUT))
 
 
 def holder(key: str) -> User | None:

@@ -11,6 +11,7 @@ from accounts.actors import Actor, Permission
 from accounts.errors import NotPermitted, Refused
 from accounts.models.proposals import Proposal
 from accounts.services import audit
+from accounts.services.second_person import require_second_person
 
 
 def propose(actor: Actor, proposal: Proposal, **details: Any) -> None:
@@ -26,6 +27,7 @@ def approve(actor: Actor, proposal: Proposal, note: str = "") -> None:
     actor.require(Permission.APPROVE)
     if actor.user_id is None or actor.user_id == proposal.proposer_id:
         raise NotPermitted("You proposed this, so someone else must approve it.")
+    require_second_person(actor, [proposal.proposer_id])
     _decide(actor, proposal, Proposal.State.APPROVED, note)
 
 

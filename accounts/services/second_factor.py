@@ -1,5 +1,6 @@
 """An authenticator app's codes (TOTP) and recovery codes, stored and checked by allauth."""
 
+from allauth.core.internal.cryptokit import normalize_user_code
 from allauth.mfa.models import Authenticator
 from allauth.mfa.recovery_codes.internal.auth import RecoveryCodes
 from allauth.mfa.totp.internal.auth import TOTP
@@ -9,7 +10,7 @@ from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.models.security import SecurityPolicy
 from accounts.models.staff import User
-from accounts.services import audit, lockout, staff
+from accounts.services import audit, lockout, staff, tallies
 
 WRONG_CODE = "That code is wrong, or was already used."
 LOCKED = f"Too many failed attempts. Wait {lockout.MINUTES} minutes, or ask an administrator to unlock you."
@@ -37,7 +38,7 @@ def check_code(user: User, code: str, address: str | None = None) -> Authenticat
             problem = LOCKED
         else:
             for authenticator in Authenticator.objects.filter(user=user):
-                if authenticator.wrap().validate_code("".join(code.split())):
+                if _spend(authenticator, code):
                     if authenticator.type == Authenticator.Type.RECOVERY_CODES:
                         staff.record_change(user.actor, user, "user.recovery_code_used", "Used a recovery code")
                     return authenticator
@@ -53,7 +54,7 @@ def set_up(actor: Actor, secret: str, code: str) -> list[str]:
     audit.lock_chain()
     if is_set_up(user):
         raise Refused("Two-step verification is already on.")
-    if not TOTP.activate(user, secret).validate_code("".join(code.split())):
+    if not _spend(TOTP.activate(user, secret).instance, code):
         raise Refused("That code is wrong. Check that your phone's clock is right, and enter the newest code.")
     _end_sessions(user)
     staff.record_change(actor, user, "user.second_factor_set_up", "Set up two-step verification")
@@ -93,6 +94,15 @@ def reset(actor: Actor, user: User) -> None:
 
 def is_owed(user: User, policy: SecurityPolicy) -> bool:
     return policy.require_second_factor and not is_set_up(user)
+
+
+def _spend(authenticator: Authenticator, code: str) -> bool:
+    """allauth remembers an app's used codes in one process only."""
+    code = "".join(code.split())
+    if not authenticator.wrap().validate_code(code):
+        return False
+    spent = f"code {normalize_user_code(code)} of authenticator {authenticator.pk}"
+    return authenticator.type != Authenticator.Type.TOTP or tallies.add(spent) == 1
 
 
 def _self(actor: Actor) -> User:

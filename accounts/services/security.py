@@ -18,8 +18,8 @@ def set_policy(actor: Actor, require_second_factor: bool, idle_minutes: int) -> 
         raise Refused(f"The idle timeout must be from {SHORTEST_IDLE} to {LONGEST_IDLE} minutes.")
     audit.lock_chain()
     before = model_to_dict(SecurityPolicy.current(), exclude=["id"])
-    policy = SecurityPolicy(pk=1, require_second_factor=require_second_factor, idle_minutes=idle_minutes)
-    policy.save()
+    rules = {"require_second_factor": require_second_factor, "idle_minutes": idle_minutes}
+    policy, _ = SecurityPolicy.objects.update_or_create(pk=1, defaults=rules)
     if (after := model_to_dict(policy, exclude=["id"])) != before:
         audit.record(actor, "security.changed", "security", "Changed the sign-in rules", before=before, after=after)
     return policy

@@ -6,7 +6,7 @@ from django.db import transaction
 from accounts.actors import SYSTEM, Actor
 from accounts.errors import Refused
 from accounts.models.staff import User
-from accounts.services import audit, staff
+from accounts.services import audit, second_person, staff
 
 
 @transaction.atomic
@@ -42,7 +42,9 @@ def subject_of(user: User) -> str:
 
 def _link(actor: Actor, user: User, subject: str) -> None:
     user.sso_issuer, user.sso_subject = settings.OIDC_ISSUER if subject else "", subject
-    user.save(update_fields=["sso_issuer", "sso_subject"])
+    if subject:
+        second_person.note_keeper(actor, user)
+    user.save(update_fields=["sso_issuer", "sso_subject", "keepers"])
     done = "linked" if subject else "unlinked"
     summary = f"{done.title()} single sign-on for {user.username}"
     staff.record_change(actor, user, f"user.sso_{done}", summary, sso_subject=subject)

@@ -11,7 +11,7 @@ from accounts.actors import Actor, Permission, Role
 from accounts.errors import Refused
 from accounts.models.staff import User
 from accounts.models.tokens import Token
-from accounts.services import audit, notices
+from accounts.services import audit, notices, second_person
 
 SET_UP = Actor("set-up", frozenset({Permission.ADMINISTER}))
 LABELS = {"role": "Role", "full_name": "Name", "email": "Email", "expires_on": "Last day of access"}
@@ -22,7 +22,7 @@ def create_user(
     actor: Actor,
     username: str,
     role: Role | str,
-    password: str,
+    password: str | None,
     full_name: str = "",
     email: str = "",
     expires_on: date | None = None,
@@ -34,6 +34,8 @@ def create_user(
     audit.lock_chain()
     if User.objects.filter(username__iexact=username).exists():
         raise Refused(f"The username {username} is taken.")
+    second_person.note_founded()
+    second_person.note_keeper(actor, user)
     _save(user)
     audit.record(actor, "user.created", _subject(user), f"Added {user.username} as {user.role}", after=_profile(user))
     return user
@@ -57,6 +59,8 @@ def update_user(
         _keep_an_administrator(user)
     if user.expired:
         user.session_epoch += 1  # more time must not bring an old session back
+    if email and email != user.email:  # a password link or single sign-on would now go by the new address
+        second_person.note_keeper(actor, user)
     user.role, user.full_name, user.email = str(role), full_name, email
     _choose_expiry(user, expires_on)
     _save(user)
@@ -99,7 +103,8 @@ def set_password(actor: Actor, user: User, password: str) -> User:
     """Also ends the user's sessions, which Django ties to the password."""
     user = for_change(actor, user)
     choose_password(user, password)
-    user.save(update_fields=["password"])
+    second_person.note_keeper(actor, user)
+    user.save(update_fields=["password", "keepers"])
     record_change(actor, user, "user.password_set", f"Set a new password for {user.username}")
     return user
 
@@ -118,6 +123,7 @@ def record_change(actor: Actor, user: User, action: str, summary: str, **details
 def for_change(actor: Actor, user: User) -> User:
     actor.require(Permission.ADMINISTER)
     audit.lock_chain()  # or two administrators could demote each other at once
+    second_person.note_founded()
     return User.objects.get(pk=user.pk)
 
 
@@ -127,9 +133,11 @@ def _keep_an_administrator(leaving: User) -> None:
         raise Refused(f"{leaving.username} is the only administrator. Appoint another first.")
 
 
-def choose_password(user: User, password: str) -> None:
+def choose_password(user: User, password: str | None) -> None:
+    """None leaves them without one, until they accept an invitation."""
     try:
-        validate_password(password, user)
+        if password is not None:
+            validate_password(password, user)
     except ValidationError as error:
         raise Refused(" ".join(error.messages)) from error
     user.set_password(password)

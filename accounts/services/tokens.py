@@ -2,15 +2,15 @@
 
 import hashlib
 import secrets
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from datetime import timedelta
 
-from django.db import OperationalError, connection, transaction
+from django.db import transaction
 from django.utils import timezone
 
 from accounts.actors import Actor, Permission
 from accounts.errors import NotPermitted, Refused
+from accounts.locks import unless_busy
 from accounts.models.tokens import SCOPE_GRANTS, Token, TokenActor
 from accounts.services import audit
 
@@ -69,27 +69,10 @@ def find_token(secret: str) -> Token | None:
 def note_use(token: Token) -> None:
     now = timezone.now()
     if token.last_used is None or now - token.last_used >= USE_NOTED_EVERY:
-        with _unless_busy():
+        with unless_busy():
             Token.objects.filter(pk=token.pk).update(last_used=now)
 
 
 def _hashed(secret: str) -> str:
     """A fast hash is enough for 256 random bits."""
     return hashlib.sha256(secret.encode()).hexdigest()
-
-
-@contextmanager
-def _unless_busy() -> Iterator[None]:
-    """SQLite has one writer, and an order check must not queue behind a close. A later request notes the use."""
-    if connection.vendor != "sqlite":
-        yield
-        return
-    with connection.cursor() as cursor:
-        cursor.execute("PRAGMA busy_timeout")
-        (patience,) = cursor.fetchone()
-        cursor.execute("PRAGMA busy_timeout = 0")
-        try:
-            with suppress(OperationalError):
-                yield
-        finally:
-            cursor.execute(f"PRAGMA busy_timeout = {patience:d}")

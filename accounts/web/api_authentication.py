@@ -4,7 +4,6 @@ import math
 import time
 from typing import Any
 
-from django.core.cache.backends.locmem import LocMemCache
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed
@@ -13,6 +12,7 @@ from rest_framework.throttling import BaseThrottle
 
 from accounts.models.staff import User
 from accounts.models.tokens import Token
+from accounts.services.tallies import MinuteCounts
 from accounts.services.tokens import find_token, note_use
 
 REQUESTS_A_MINUTE = 6000
@@ -53,16 +53,14 @@ class BearerScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-c
 
 
 class RateLimit(BaseThrottle):
-    """One counter for each minute, in memory. DRF's own throttles rewrite a list of every request on each request."""
+    """One count for each minute. DRF's own throttles rewrite a list of every request on each request."""
 
-    counts = LocMemCache("api-requests", {"TIMEOUT": 120, "OPTIONS": {"MAX_ENTRIES": 10_000}})
+    counts = MinuteCounts()
 
     def allow_request(self, request: Request, view: Any) -> bool:
         minute, self.second = divmod(time.time(), 60)
         caller = f"token-{request.auth.pk}" if isinstance(request.auth, Token) else f"user-{request.user.pk}"
-        key = f"{caller}-{minute}"
-        self.counts.add(key, 0)
-        return self.counts.incr(key) <= REQUESTS_A_MINUTE
+        return self.counts.allows(caller, int(minute), REQUESTS_A_MINUTE)
 
     def wait(self) -> float:
         return math.ceil(60 - self.second)

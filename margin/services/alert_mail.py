@@ -1,7 +1,9 @@
-"""Tells people of alerts by email: one digest a person, of all that is new to them and still open."""
+"""Tells people of alerts by email, in the mail job: one digest a person, of all that is new to them and open."""
 
 import logging
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
+from uuid import uuid4
 
 from django.conf import settings
 from django.core.mail import EmailMessage
@@ -11,17 +13,21 @@ from django.urls import reverse
 from django.utils import timezone
 
 from accounts import books
-from accounts.actors import SYSTEM, Actor, Permission, Role
+from accounts.actors import Actor, Permission, Role
 from accounts.models.staff import User
-from accounts.services import audit, notices
+from accounts.services import audit, notices, outbox
 from accounts.web import formats
 from accounts.wording import counted
 from margin import stored
 from margin.models.alerts import SEVERITIES, Alert, AlertEvent, AlertMailbox, AlertQuerySet
+from margin.models.jobs import Job
+from margin.services.jobs import Progress, start_once
 
+KIND = "mail"
 LISTED = 50
 CLAIM = timedelta(minutes=5)
-AFTER_FAILURE = timedelta(minutes=1)  # so that one close does not wait on a dead server again and again
+AFTER_FAILURE = timedelta(minutes=1)  # so that a dead server is not tried for every alert
+RETRY_SECONDS = 300
 WHILE_CATCHING_UP = timedelta(hours=1)
 WORKERS = (Role.ANALYST, Role.MANAGER, Role.ADMINISTRATOR)
 
@@ -44,28 +50,59 @@ def mail_problem() -> str:
     return ""
 
 
-def mail_after_commit() -> None:
+def mail_after_commit(caught_up: bool = False) -> None:
+    """`caught_up` also sends what was held back while earlier days were being closed."""
     if mail_configured():
-        transaction.on_commit(_send_unhurried, robust=True)
+        transaction.on_commit(lambda: start_mail(caught_up), robust=True)
+
+
+def start_mail(caught_up: bool = False) -> None:
+    """A job that has yet to begin will find this mail too."""
+    recent = Job.objects.filter(kind=KIND, state=Job.State.QUEUED, queued__gt=timezone.now() - AFTER_FAILURE)
+    if not recent.filter(arguments__caught_up=caught_up).exists():
+        start_once(f"{KIND}:{uuid4().hex}", KIND, "Send mail", caught_up=caught_up)
+
+
+def queue_mail(now: datetime) -> None:
+    if not mail_configured() or Job.objects.filter(kind=KIND, state__in=(Job.State.QUEUED, Job.State.RUNNING)).exists():
+        return
+    if outbox.due_mail().exists():
+        start_mail()
+    elif last := AlertEvent.objects.aggregate(last=Max("pk"))["last"]:
+        told = set(AlertMailbox.objects.filter(through__gte=last).values_list("user", flat=True))
+        if any(user.pk not in told for user in _recipients()):
+            start_once(f"{KIND}:{last}:{now.timestamp() // RETRY_SECONDS:.0f}", KIND, "Send mail")
+
+
+def mail_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+    actor.require(Permission.OPERATE)
+    alive = timezone.now() - timedelta(seconds=settings.JOB_SILENCE_SECONDS)
+    if Job.objects.filter(kind=KIND, state=Job.State.RUNNING, heartbeat__gt=alive).count() > 1:
+        # Or a silent server could occupy every worker. The scheduler sees to whatever the other job misses.
+        return "Another job is sending the mail.", reverse("alerts")
+    courier = outbox.Courier()
+    catching_up = not arguments.get("caught_up") and _catching_up()
+    sent = outbox.send_due(courier) + _send_digests(actor, courier, unhurried=True, catching_up=catching_up)
+    return f"Emails sent: {sent}. {mail_problem()}".strip(), reverse("alerts")
 
 
 def send_digests(actor: Actor, *, unhurried: bool = False) -> int:
     """Returns how many went. Call it outside any transaction. `unhurried` passes over people tried a moment ago."""
     actor.require(Permission.OPERATE)
+    return _send_digests(actor, outbox.Courier(), unhurried, unhurried and _catching_up())
+
+
+def _send_digests(actor: Actor, courier: outbox.Courier, unhurried: bool, catching_up: bool) -> int:
     if not mail_configured():
         return 0
     last = AlertEvent.objects.aggregate(last=Max("pk"))["last"] or 0
-    people, catching_up, sent = _recipients(), unhurried and _catching_up(), 0
+    people, sent = _recipients(), 0
     for user in people:
         box, _ = AlertMailbox.objects.get_or_create(user=user)
         pause = WHILE_CATCHING_UP if catching_up else AFTER_FAILURE if unhurried and box.error else None
         if box.through < last and not (pause and box.tried_at and timezone.now() < box.tried_at + pause):
-            sent += _send(actor, box, user, _news(user, people, box.through, last), last)
+            sent += _send(actor, courier, box, user, _news(user, people, box.through, last), last)
     return sent
-
-
-def _send_unhurried() -> None:
-    send_digests(SYSTEM, unhurried=True)
 
 
 def _catching_up() -> bool:
@@ -95,7 +132,9 @@ def _at_least(severity: str) -> Q:
     return Q(alert__rank__lte=SEVERITIES.index(severity))
 
 
-def _send(actor: Actor, box: AlertMailbox, user: User, alerts: AlertQuerySet, last: int) -> bool:
+def _send(
+    actor: Actor, courier: outbox.Courier, box: AlertMailbox, user: User, alerts: AlertQuerySet, last: int
+) -> bool:
     row, now = AlertMailbox.objects.filter(pk=box.pk), timezone.now()
     if not row.filter(through=box.through).exclude(busy_until__gt=now).update(busy_until=now + CLAIM):
         return False
@@ -104,8 +143,8 @@ def _send(actor: Actor, box: AlertMailbox, user: User, alerts: AlertQuerySet, la
         row.update(through=last, busy_until=None, error="")
         return False
     try:
-        _digest(user, alerts, count).send()
-    except Exception as error:  # a backend may raise anything, and none of it may stop the work that led here
+        courier.send(_digest(user, alerts, count))
+    except Exception as error:  # a backend may raise anything, and the other people must still get theirs
         log.warning("Could not email alerts to %s: %r", user.username, error)
         row.update(busy_until=None, tried_at=timezone.now(), error=f"{type(error).__name__}: {error}"[:300])
         return False

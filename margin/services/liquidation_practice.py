@@ -16,6 +16,7 @@ from accounts.firm_settings import FirmSettings
 from accounts.locks import lock_books
 from accounts.models.customers import Account
 from accounts.services import audit
+from accounts.services.second_person import require_second_person
 from accounts.web import formats
 from margin import stored
 from margin.daily.results import DayResult
@@ -131,6 +132,7 @@ def sign_waiver(actor: Actor, account: Account, finding: date, reason: str) -> P
         run, signed = _open_finding(actor, account, finding, reason)
         if any(_is_by(actor, each, Decision.WAIVE) for each in signed):
             raise Refused("You have already signed this waiver. It needs a different manager.")
+        require_second_person(actor, [each.user_id for each in signed if each.decision == Decision.WAIVE])
         count = 1 + sum(each.decision == Decision.WAIVE for each in signed)
         needed = stored.rulebook_of(run.seal).liquidation.waivers
         effective = run.date if count >= needed else None

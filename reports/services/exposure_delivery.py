@@ -18,6 +18,7 @@ from accounts.calendar import Calendar
 from accounts.errors import Refused
 from accounts.models.staff import User
 from accounts.services import audit
+from accounts.services.outbox import Courier
 from margin import stored
 from margin.models.jobs import Job
 from margin.models.runs import Run
@@ -106,17 +107,17 @@ def deliver_reports(actor: Actor, now: datetime) -> int:
                 report.deliveries.get_or_create(user=user)
             DeliverySchedule.objects.filter(after__lt=last).update(after=last)
             alert_on_unread()
-    return sum(_send(actor, delivery, now) for delivery in _due_mail(now))
+    courier = Courier()
+    return sum(_send(actor, courier, delivery, now) for delivery in _due_mail(now))
 
 
-def _send(actor: Actor, delivery: ReportDelivery, now: datetime) -> bool:
+def _send(actor: Actor, courier: Courier, delivery: ReportDelivery, now: datetime) -> bool:
     row, user = ReportDelivery.objects.filter(pk=delivery.pk), delivery.user
     # Counting the attempt claims it, so that two workers do not both send.
     if not row.filter(attempts=delivery.attempts, sent_at=None).update(attempts=F("attempts") + 1, tried_at=now):
         return False
     try:
-        if not _message(delivery).send():
-            raise Refused(f"{user} has no email address.")
+        courier.send(_message(delivery))
     except Exception as error:  # a backend may raise anything, and the other managers must still get theirs
         log.warning("Could not email %s: %r", delivery, error)
         row.update(error=f"{type(error).__name__}: {error}"[:300])

@@ -15,6 +15,7 @@ PUBLIC = {
     "sign-in/code/",
     "sign-in/forgot/",
     "sign-in/new-password/",
+    "sign-in/invitation/",
     "sign-in/sso/",
     "sign-in/sso/callback/",
     "setup/",
@@ -36,7 +37,7 @@ OPEN_TO_AN_AUDITOR = {
     "POST proof/",
     "POST api/v1/proofs/",
 }
-# The table in docs/access.md, written out so that a change to the grants fails here.
+# The table in docs/security.md, written out so that a change to the grants fails here.
 MAY = {
     "auditor": {"view"},
     "analyst": {"view", "operate"},

@@ -3,7 +3,7 @@ import threading
 from pmsite import runner
 
 
-def test_on_stopping_running_jobs_finish_and_waiting_ones_are_not_begun(monkeypatch):
+def test_on_stopping_running_jobs_finish_and_waiting_ones_are_not_begun(db, monkeypatch):
     begun, release, finished = threading.Semaphore(0), threading.Event(), []
 
     def work(job_id):

@@ -65,6 +65,7 @@ def test_an_examiner_has_access_through_the_last_day(administrator, client_for, 
     assert "Expired" in client_for(administrator).get("/people/").text
 
 
+@pytest.mark.django_db(transaction=True)
 def test_a_password_link_reveals_no_one_ignores_the_host_and_works_once(client, analyst, settings, mailoutbox):
     assert "Email is not set up" in client.get("/sign-in/forgot/").text
     settings.TENPOINT_URL = "https://margin.example.com"
