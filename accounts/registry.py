@@ -3,9 +3,9 @@
 from accounts.hooks import ON_TICK
 from accounts.kept_rows import KEPT_MODELS
 from accounts.models.books import Book, FeedImport, ImportedFile, NetCapital
-from accounts.services import mappings
+from accounts.services import mappings, tallies
 
 REGISTRY = (
-    ON_TICK.runs(lambda now: mappings.drop_expired_uploads()),
+    ON_TICK.runs(lambda now: mappings.drop_expired_uploads(), tallies.drop_expired),
     KEPT_MODELS.runs(Book, FeedImport, ImportedFile, NetCapital),
 )

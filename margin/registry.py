@@ -3,6 +3,7 @@
 from accounts.hooks import ON_TICK
 from accounts.kept_rows import KEPT_MODELS, ROW_CHECKS
 from accounts.services.firm import SETTING_CHECKS
+from accounts.services.outbox import ON_MAIL
 from margin.models.house import HouseRule
 from margin.models.limits import CreditLimit
 from margin.models.risk_analysis import RiskAnalysis
@@ -12,6 +13,7 @@ from margin.models.scenarios import ScenarioResult
 from margin.sealing import DECISIONS, POLICIES
 from margin.services import (
     alert_escalation,
+    alert_mail,
     approvals,
     call_extensions,
     calls,
@@ -99,7 +101,7 @@ REGISTRY = (
         schedule.queue_intraday,
         schedule.watch_jobs,
         schedule.escalate_daily,
-        schedule.queue_mail,
+        alert_mail.queue_mail,
         schedule.prune_jobs,
         spreading.remove_leftovers,
     ),
@@ -108,7 +110,7 @@ REGISTRY = (
         JobKind("house_preview", house.preview_job),
         JobKind(inbox.KIND, inbox.inbox_job),
         JobKind("intraday", intraday.revalue_job),
-        JobKind("mail", schedule.mail_job),
+        JobKind(alert_mail.KIND, alert_mail.mail_job),
         JobKind(risk_analysis.KIND, risk_analysis.analysis_job),
         JobKind("rulebook_comparison", rulebooks.comparison_job),
         JobKind("stress", scenarios.stress_job),
@@ -116,5 +118,6 @@ REGISTRY = (
     PROPOSALS.runs((CreditLimit, "limit"), (HouseRule, "house_rule"), (RulebookChange, "rulebook_change")),
     KEPT_MODELS.runs(Run, RiskAnalysis, ScenarioResult),
     ROW_CHECKS.runs(row_checks.unlike_history),
+    ON_MAIL.runs(alert_mail.start_mail),
     SETTING_CHECKS.runs(rulebooks.keep_starting_rulebook),
 )

@@ -27,7 +27,7 @@ from margin.models.jobs import Job
 from margin.models.runs import AccountResult, Run
 from margin.run_rows import account_rows, run_totals
 from margin.sealing import first_outdated_day, seal_day
-from margin.services.alert_mail import send_digests
+from margin.services.alert_mail import mail_after_commit
 from margin.services.jobs import Progress, start_job
 from margin.services.spreading import spread_for
 
@@ -64,7 +64,7 @@ def close_through(actor: Actor, day: date, progress: Progress | None = None, *, 
         elif current >= day and not published:
             break
     if published:
-        transaction.on_commit(lambda: send_digests(actor), robust=True)  # what was held back while catching up
+        mail_after_commit(caught_up=True)
     if progress:
         progress(len(days), len(days), f"Closed through {day}")
     return published

@@ -12,6 +12,7 @@ from accounts.errors import Refused
 from accounts.locks import lock_books
 from accounts.models.audit import AuditEntry
 from accounts.services import audit
+from accounts.services.second_person import second_person_bar
 from accounts.web import formats
 from reports.findings import encoded
 from reports.models.notices import Notice, Transmission, recipient_label
@@ -60,8 +61,11 @@ def approval_bar(actor: Actor, notice: Notice) -> str:
     if notice.state != State.SUBMITTED:
         return "Only a notice that is awaiting approval can be approved."
     edits = AuditEntry.objects.filter(subject=str(notice), action="notice.edited")  # the notice keeps only the last
-    if actor.user_id in (notice.submitted_by_id, *edits.values_list("user_id", flat=True)):
+    authors = [notice.submitted_by_id, *edits.values_list("user_id", flat=True)]
+    if actor.user_id in authors:
         return "A second person must approve it: not whoever submitted it, nor anyone who has edited it."
+    if bar := second_person_bar(actor, authors):
+        return bar
     if blanks := notice.blanks(books.firm_settings()):
         return f"It cannot be approved until the firm's profile has: {', '.join(blanks)}."
     if notice.corrected_json:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from margin.engine.compiling import cached
 from margin.engine.pricing.grid import Mesh
 from margin.engine.pricing.options import Bools, Floats, Ints
 
@@ -49,10 +50,7 @@ helper = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=Tru
 
 
 def _entry_point(function: Callable[..., None]) -> Callable[..., None]:
-    try:
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # no folder for the cache is writable, so each process compiles for itself
-        return njit(nogil=True, error_model="numpy")(function)
+    return cached(njit(nogil=True, error_model="numpy")(function))
 
 
 @helper
