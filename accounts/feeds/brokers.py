@@ -64,7 +64,8 @@ def read_schwab(grid: Grid, day: date | None, problems: Problems) -> Reading:
     rows = grid.all_rows()[1:]
     for (row, cells), (_, following) in zip(rows, [*rows[1:], (0, ["end"])], strict=True):
         if _lone(cells) and _is_header(following):
-            account = cells[0]
+            if table or cells[0].startswith(account):  # above the first header, a title's account stands
+                account = cells[0]
         elif _is_header(cells):
             if not account or any(line.get("account") == account for line in holdings.lines):
                 raise Unreadable("has a header with no account of its own named above it", row)

@@ -43,9 +43,14 @@ class Reading:
 
 def shaped(kind: str, frame: pl.DataFrame) -> pl.DataFrame:
     """Exactly the columns of the kind's schema, null where `frame` has none."""
-    schema = SCHEMAS[kind]
-    absent = [pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name not in frame]
-    return frame.with_columns(absent).select(pl.col(name).cast(dtype) for name, dtype in schema.items())
+    held = {column.name: column for column in frame.get_columns()}
+
+    def typed(name: str, dtype: pl.DataType) -> pl.Series:
+        if name not in held:
+            return pl.Series(name, dtype=dtype).clear(frame.height)
+        return held[name] if held[name].dtype == dtype else held[name].cast(dtype)
+
+    return pl.DataFrame([typed(name, dtype) for name, dtype in SCHEMAS[kind].items()])
 
 
 def row_list(rows: pl.Series) -> str:

@@ -66,7 +66,8 @@ def _take_fuller_symbols(rows: Rows) -> None:
 
 
 def join_option_columns(rows: Rows) -> None:
-    rows.set(own=pl.col("symbol"))
+    if rows.has("strike") or rows.has("option_symbol") or rows.has("bid"):
+        rows.set(own=pl.col("symbol"))
     _take_fuller_symbols(rows)
     if not rows.has("strike") and not rows.has("right"):
         return

@@ -40,11 +40,11 @@ class Header:
 
 def match_layout(layout: Layout, row: int, cells: list[str]) -> Header:
     keys = [header_key(cell) for cell in cells]
-    places = {}
+    places, present = {}, set(keys)
     for name, column in layout.columns.items():
         for names in column.names(name):
-            if found := [index for index, key in enumerate(keys) if key in names]:
-                places[name] = found
+            if not present.isdisjoint(names):
+                places[name] = [index for index, key in enumerate(keys) if key in names]
                 break
     if "option_symbol" in places:
         if plain := [place for place in places.get("symbol", ()) if place not in places["option_symbol"]]:

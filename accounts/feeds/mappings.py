@@ -67,6 +67,8 @@ class ColumnMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             raise Refused(f"Choose a column for: {', '.join(missing).replace('_', ' ')}.")
 
     def _check_extras(self) -> None:
+        if "date" in self.constants:
+            raise Refused("A constant date would apply to every later file. Give the business date with the upload.")
         given = [*filter(None, self.columns), *self.constants, *self.titles]
         for column in (*self.constants, *self.titles):
             if column not in LAYOUTS[self.kind].columns:

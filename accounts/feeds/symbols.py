@@ -133,6 +133,8 @@ def respell(symbols: pl.Series, odd: set[str] | None = None) -> tuple[dict[str, 
     `odd` gains those that are neither a plain ticker nor a listed option, which are few.
     """
     distinct = symbols.unique().drop_nulls().to_frame("written")
+    if distinct["written"].str.contains(r"^[A-Z]{1,9}$").all():
+        return {}, {}
     written, expiry = pl.col("written"), pl.col("written").str.slice(-15, 6)
     occ = written.str.contains(r"^(?:[A-Z0-9]{1,6}|[A-Z0-9]{1,5} +)[0-9]{6}[CP][0-9]{8}$")
     days = distinct.select(expiry.unique()).filter(("20" + written).str.to_date("%Y%m%d", strict=False).is_not_null())

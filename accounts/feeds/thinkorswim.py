@@ -10,7 +10,7 @@ from accounts.feeds.holdings import TITLES, Holdings, Table
 from accounts.feeds.problems import Problems, Unreadable
 
 _TITLE = re.compile(r"(Position|Account) Statement for (?P<account>\S+).*? (?:on|through) (?P<when>\d.*)")
-_OPTION = re.compile(r"\S+(?: \(.+\))? (?:\d\d? )?[A-Z]{3} \d\d\b.* (?:CALL|PUT)")
+_OPTION = re.compile(r"(?i).*\d.* (?:CALL|PUT)")
 _SYMBOL = re.compile(r"[/$]?[A-Z0-9]+(?:[./:][A-Z]+)?")
 _TOTAL = re.compile(r"(?i)(?:sub|overall )totals?:?")
 _FIGURES = re.compile(r"OVERALL P/L|BP ADJUSTMENT|OVERNIGHT FUTURES BP|AVAILABLE DOLLARS")  # below the last table
@@ -45,13 +45,15 @@ def _position_statement(holdings: Holdings, account: str) -> None:
     for row, cells in holdings.grid.all_rows():
         label, quantity = cells[0], table.cell(cells, "qty") if table else ""
         below_heading, heading = heading, False
-        if label == "Instrument":
+        if label.lower() == "instrument":
             table, underlying = Table(cells), ""
             if not table.has("qty"):
                 raise Unreadable("has no Qty column: add it to the position statement and export it again", row)
-        elif label.startswith("Cash & Sweep Vehicle"):
+        elif label.lower().startswith("cash & sweep vehicle"):
             holdings.add("cash", row, account, value=next(filter(None, cells[1:]), ""))
             table = None
+        elif table is None and sum(map(bool, cells)) > 2 and not _TOTAL.fullmatch(label):
+            raise Unreadable("is in a table whose first column is not Instrument", row)
         elif table is None or _TOTAL.fullmatch(label) or not (any(cells[1:]) or _SYMBOL.fullmatch(label)):
             underlying = ""
         elif _FIGURES.match(label):
@@ -61,9 +63,10 @@ def _position_statement(holdings: Holdings, account: str) -> None:
                 _add_option(holdings, row, account, table, cells, underlying)
         else:
             # A company's name may look like a symbol, but it follows a heading that has no quantity.
-            if _SYMBOL.fullmatch(label) and not (below_heading and quantity):
+            own = _SYMBOL.fullmatch(label) and not (below_heading and quantity)
+            if own:
                 underlying, heading = label, not quantity
-            if _held(quantity) and underlying:
+            if _held(quantity) and (own or below_heading):
                 holdings.add_position(row, account, table, cells, underlying)
             elif _held(quantity):
                 holdings.refuse(row, f"'{label[:60]}' has no symbol above it: group the statement by underlying")
@@ -88,7 +91,7 @@ def _account_statement(holdings: Holdings, account: str) -> None:
             holdings.part += 1
         elif table and section == "Cash Balance" and table.cell(cells, "balance"):
             balance = row, table.cell(cells, "balance")
-        elif table and section in _POSITIONS:
+        elif table and (section in _POSITIONS or all(map(table.has, ("symbol", "qty", "mark")))):
             if any(map(_TOTAL.fullmatch, cells[:2])):
                 if table.has(*TITLES["value"]):
                     holdings.add("total", row, account, value=table.cell(cells, *TITLES["value"]))

@@ -24,9 +24,9 @@ def _years(title: str) -> float | None:
 
 def _header(grid: Grid) -> Row | None:
     for row, cells in grid.head[:5]:
-        terms = [_years(cell) for cell in cells[1:] if cell]
+        terms = list(filter(None, map(_years, cells)))
         # The curve of real yields has the same shape, but starts at five years.
-        if header_key(cells[0]) == "date" and len(terms) > 1 and all(terms) and min(filter(None, terms)) <= 1:
+        if header_key(cells[0]) == "date" and len(terms) > 1 and min(terms) <= 1:
             return row, cells
     return None
 

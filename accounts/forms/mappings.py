@@ -65,6 +65,8 @@ class MappingForm(forms.Form):
             for way, title in _WAYS.items():
                 widget = forms.TextInput({"aria-label": f"{column_label(name)}: {title}"})
                 self.fields[f"{way}_{name}"] = forms.CharField(required=False, max_length=MAX_TEXT, widget=widget)
+        if "constant_date" in self.fields:
+            self.fields["constant_date"].disabled = True
 
     def extras(self) -> list[tuple[str, list[forms.BoundField]]]:
         """Each needed column that the file lacks, and the ways to supply it."""

@@ -100,7 +100,7 @@ def book(text, name="download.csv", **options):
 def test_schwab_names_the_account_in_its_title():
     account = "Joint ...042"
     held = [(account, "BRK.B", 1000, 50), (account, PUT, -2, 7.1), (account, "912828ZZ1", 10_000, 99.5)]
-    assert book(SCHWAB) == (held, {account: -19_970})
+    assert book(SCHWAB) == book(SCHWAB.replace("\n\n", "\nMy holdings\n")) == (held, {account: -19_970})
 
 
 def test_schwab_names_each_of_several_accounts_above_its_own_header():
@@ -180,6 +180,8 @@ def test_any_positions_file_may_have_its_account_above_and_cash_among_its_rows()
         (ETRADE, ",All,", ",Stocks,", "was filtered"),
         (FIDELITY, "$700.00", "", "row 2: market value is blank"),
         (POSITION_STATEMENT, "100 17 APR 26 200", "25/100 17 APR 26 200", "is not a standard option"),
+        (POSITION_STATEMENT, "100 17 APR 26 200 PUT", "VERTICAL SPREAD", "has no symbol above it"),
+        (POSITION_STATEMENT, "Instrument,", "Security,", "first column is not Instrument"),
         (ACCOUNT_STATEMENT, ',,,,"$20,000.00"', ',,,,"$26,000.00"', "the total is $26,000.00"),
         ("Statement,Header,Field Name,Field Value\nStatement,Data,Title,x\n", "x", "Activity", "run a Flex query"),
     ],
