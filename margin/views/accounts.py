@@ -23,6 +23,7 @@ from margin.services.confirmations import confirm_absence
 from margin.web.account import account_frame
 from margin.web.charts import equity_chart, move_labels, recent_runs, ten_point_chart
 from margin.web.flags import FLAG_CHOICES
+from margin.web.pairings import pairing_table
 from margin.web.positions import position_table, unit_table
 from margin.web.tables import RESULT_SEARCH, STANDINGS, ResultTable, results_of
 from margin.web.viewing import url_at, with_run
@@ -77,7 +78,10 @@ def _workings(request: HttpRequest, run: Run, found: Account) -> dict[str, Any]:
     classes = sorted((line for unit in explanation.units for line in unit.classes), key=lambda line: -line.worst_loss)
     history = found.results.filter(run__in=runs).values_list("run_id", "equity", "requirement")
     balance = stored.balance_of(run, found.number)
+    outside = any(not position["admitted"] for position in explanation.positions)
+    strategy = stored.result_of(run).accounts[found.number].figures.strategy
     return {
+        "pairings": pairing_table(request, run, explanation, "Strategy margin", strategy) if outside else None,
         "balance_url": balance and row_url(balance["import_id"], balance["file"], balance["row"]),
         "units": unit_table(request, run, found, explanation),
         "positions": position_table(request, run, found, explanation.positions),

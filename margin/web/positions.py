@@ -88,7 +88,7 @@ def position_table(request: HttpRequest, run: Run, account: Account, positions: 
         position_rows(run, account, positions),
         "positions",
         title="Positions",
-        note="Other margin is strategy margin or a conversion loss",
+        note="Other margin is a conversion loss, or the position's share of strategy margin",
         empty="The account holds no positions.",
         search=("name", "symbol", "class"),
         choices={"flags": FLAG_CHOICES},

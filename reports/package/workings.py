@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from accounts.feeds.symbols import describe
 from accounts.firm_settings import FirmSettings
 from accounts.models.customers import Account
 from accounts.web.formats import day, money, number, percent, words
@@ -11,7 +12,7 @@ from margin import stored
 from margin.call_register import all_calls
 from margin.call_words import restriction_label
 from margin.daily.results import AccountDay
-from margin.engine.explain import UnitLine
+from margin.engine.explain import PairingLine, UnitLine
 from margin.models.runs import Run
 from margin.rules.rulebook import Rulebook
 from margin.web.charts import move_labels
@@ -40,7 +41,7 @@ def workings_pdf(run: Run, account: Account, firm: FirmSettings) -> bytes:
     _summary(document, run, account, state, rules)
     _positions(document, rows, state)
     _units(document, explanation.units, rows, state, rules)
-    _other_margin(document, rows, state)
+    _other_margin(document, rows, state, explanation.pairings)
     _calls(document, run, account, state)
     return document.render()
 
@@ -201,7 +202,7 @@ def _offsets(document: Document, unit: UnitLine, rules: Rulebook) -> None:
     )
 
 
-def _other_margin(document: Document, rows: list[Row], state: AccountDay) -> None:
+def _other_margin(document: Document, rows: list[Row], state: AccountDay, pairings: list[PairingLine]) -> None:
     document.heading("4. Strategy margin and conversion losses")
     charged = [(row, words(row["treatment"]), row["strategy_margin"]) for row in rows if not row["admitted"]]
     charged += [(row, "Conversion loss", row["conversion_charge"]) for row in rows if row["conversion_charge"]]
@@ -215,6 +216,18 @@ def _other_margin(document: Document, rows: list[Row], state: AccountDay) -> Non
         widths=[2.5, 2, 1, 1.3, 1.3],
         total=["Total", "", "", "", money(state.figures.strategy + state.figures.conversion_loss)],
     )
+    if pairings:
+        document.paragraph("These pairings apply. Their legs share each one's margin in proportion to their own.")
+        lines = [
+            (words(it.name), "\n".join(f"{number(size)} {describe(symbol)}" for symbol, size in it.legs), it)
+            for it in pairings
+        ]
+        document.table(
+            ["Pairing", "Positions", "Leg by leg", "Margin"],
+            [(name, legs, money(it.unpaired), money(it.requirement)) for name, legs, it in lines],
+            numeric=[2, 3],
+            widths=[2, 3.5, 1.3, 1.3],
+        )
 
 
 def _calls(document: Document, run: Run, account: Account, state: AccountDay) -> None:
