@@ -8,6 +8,7 @@ from accounts.models.customers import Account
 from accounts.web import formats
 from margin.rules.rulebook import Rulebook
 from margin.sealing import rulebook_on
+from margin.services.owners import owners_of
 from reports import provisions
 from reports.pdf.document import Document
 
@@ -190,7 +191,7 @@ def _acknowledgement(document: Document, account: Account | None) -> None:
             "I agree to the terms on which the firm provides a portfolio margin account.",
         ]
     )
-    for _ in range(2):
-        document.signature(["Owner's signature", "Printed name", "Date"])
+    for name in (owners_of(account) if account else []) or ["Printed name"] * 2:
+        document.signature(["Owner's signature", str(name), "Date"])
     document.heading("For the firm's use", 2)
     document.signature(["Date delivered", "Date received, signed", "Received by"])

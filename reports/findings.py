@@ -1,13 +1,14 @@
 """A breach as one computation saw it, and the part of a notice that is written from it and cannot be edited."""
 
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import msgspec
 
 from accounts.web import formats
 from accounts.wording import counted
+from margin.capital_words import BASES, TEN_TIMES, crossing, notice_due
 from margin.rules.leverage import Standing
 from margin.rules.rulebook import Capital, Rulebook
 
@@ -33,6 +34,23 @@ class Finding(msgspec.Struct, frozen=True):
     notice_cite: str
     run: int | None = None
     deducts: bool = True  # whether the rulebook deducts unmet calls
+    topic: str = TEN_TIMES  # or the code of an early-warning line
+
+    @property
+    def early_warning(self) -> bool:
+        return self.topic != TEN_TIMES
+
+    @property
+    def what(self) -> str:
+        return f"early warning ({crossing(self.topic, self.rule)})" if self.early_warning else "ten-times breach"
+
+    @property
+    def due(self) -> str:
+        return notice_due(self.topic, self.rule)
+
+    def deadline(self, began: date) -> date:
+        at_once = self.topic in (TEN_TIMES, "below_minimum")
+        return began if at_once else began + timedelta(hours=self.rule.warning_hours)
 
     @property
     def when(self) -> str:
@@ -41,6 +59,9 @@ class Finding(msgspec.Struct, frozen=True):
 
     @property
     def statement(self) -> str:
+        if self.early_warning:
+            line = crossing(self.topic, self.rule).replace("%", " percent")
+            return f"This is notice under {self.notice_cite} that, as of {self.when}, the firm had {line}."
         return (
             f"This is notice under {self.notice_cite} that, as of {self.when}, the firm's gross customer "
             f"portfolio margin requirements exceeded {self.rule.multiple * 100:,} percent of its net capital, "
@@ -57,9 +78,17 @@ class Finding(msgspec.Struct, frozen=True):
             ("Net capital before the deduction for unmet margin calls", formats.money(firm.net_capital)),
             ("Deduction for unmet margin calls", formats.money(firm.deduction)),
         ]
+        rows = [*(deduction if self.deducts or firm.deduction else []), ("Net capital", formats.money(capital))]
+        if self.early_warning:
+            line = next(line for line in firm.capital_lines if line.code == self.topic)
+            return [
+                *rows,
+                (BASES[self.topic], formats.money(line.base)),
+                ("Least net capital that needs no such notice", formats.money(line.floor)),
+                ("Amount short of that", formats.money(None if capital is None else line.floor - capital)),
+            ]
         return [
-            *(deduction if self.deducts or firm.deduction else []),
-            ("Net capital", formats.money(capital)),
+            *rows,
             (f"Limit: {self.rule.multiple * 100:,} percent of net capital", formats.money(firm.limit)),
             ("Gross customer portfolio margin requirements", formats.money(firm.gross_requirement)),
             ("Amount over the limit", formats.money(excess)),
@@ -80,6 +109,7 @@ def finding_of(
     flag_counts: Mapping[str, int],
     at: datetime | None = None,
     run: int | None = None,
+    topic: str = TEN_TIMES,
 ) -> Finding:
     caveats = [
         words.format(counted(count, "account")) for flag, words in CAVEATS.items() if (count := flag_counts.get(flag))
@@ -87,9 +117,10 @@ def finding_of(
     if not standing.complete:
         caveats.append("The totals are incomplete, and the true requirements may be higher.")
     cites = rules.cite("capital.multiple"), rules.cite("capital.notice_to")
-    return Finding(
-        day, at, source, standing, tuple(caveats), rules.capital, *cites, run, rules.calls.deduction_days is not None
-    )
+    if topic != TEN_TIMES:
+        cites = rules.cite("early_warning"), rules.cite("early_warning")
+    deducts = rules.calls.deduction_days is not None
+    return Finding(day, at, source, standing, tuple(caveats), rules.capital, *cites, run, deducts, topic)
 
 
 def encoded(value: Any) -> str:

@@ -6,6 +6,7 @@ from reports.models.notices import Copy, Notice
 from reports.pdf.document import Document
 
 TITLE = "Notice of portfolio margin requirements above the net capital limit"
+EARLY_WARNING_TITLE = "Notice of net capital under a level set by Rule 17a-11"
 WATERMARKS: dict[str, str] = {
     Notice.State.DRAFT: "DRAFT",
     Notice.State.SUBMITTED: "DRAFT",
@@ -13,10 +14,14 @@ WATERMARKS: dict[str, str] = {
 }
 
 
+def title_of(notice: Notice) -> str:
+    return EARLY_WARNING_TITLE if notice.finding.early_warning else TITLE
+
+
 def notice_pdf(notice: Notice, copy: Copy, current: FirmSettings) -> bytes:
     firm, finding = notice.profile(current), notice.finding
     letter = Document(
-        TITLE,
+        title_of(notice),
         firm,
         subtitle=f"Under {finding.notice_cite} · {formats.day(notice.approved_at or notice.drafted_at)}",
         footer=f"Notice {notice.pk}, revision {notice.revision}. Figures from the {finding.source}.",

@@ -4,6 +4,7 @@ from accounts.firm_settings import FirmSettings
 from accounts.web.formats import day, money
 from accounts.wording import counted
 from margin.call_words import listed, restriction_meaning
+from margin.rules.eligibility import monitoring_tier
 from margin.rules.rulebook import Hedging, Rulebook
 
 NEEDS_HEDGE = {"underlying": "an underlying", "futures": "an index future", "derivatives": "any other derivative"}
@@ -34,11 +35,13 @@ def every_account_minimum(rules: Rulebook) -> str:
 
 
 def monitoring_minimum(rules: Rulebook, firm: FirmSettings) -> str:
-    tiers = rules.minimum_equity.by_monitoring
+    terms = rules.minimum_equity
+    tiers = terms.by_monitoring
     scale = listed(f"{money(amount, 0)} if it is {MONITORING[level]}" for level, amount in tiers.items())
     return (
-        f"A customer's minimum equity depends on the firm's intraday monitoring: {scale} (unconfirmed). "
-        f"For this firm it is {money(tiers[firm.intraday_monitoring], 0)}."
+        f"Each account's own minimum equity depends on the firm's intraday monitoring: {scale} (unconfirmed). With "
+        f"partial monitoring the firm may set a higher figure. For this firm it is "
+        f"{money(monitoring_tier(firm, terms), 0)}, and {money(terms.trading_away, 0)} for an account that trades away."
     )
 
 

@@ -120,7 +120,7 @@ def _notices(pdf: Document, period: Period) -> None:
         [
             it["notice"],
             day(it["began"]),
-            f"{Notice.State(it['state']).label}\n{it['correction']}".strip(),
+            f"{it['about']}\n{Notice.State(it['state']).label}\n{it['correction']}".strip(),
             it["approved_by"],
             it["recipient"],
             moment(it["sent_at"]) if it["sent_at"] else "Not sent",
@@ -129,7 +129,7 @@ def _notices(pdf: Document, period: Period) -> None:
         ]
         for it in registers.notices(period)
     )
-    header = {"Notice": 38, "Breach began": 68, "Status": 70, "Approved by": 85, "Copy to": 110, "Sent": 106}
+    header = {"Notice": 38, "Began": 68, "Status": 70, "Approved by": 85, "Copy to": 110, "Sent": 106}
     _section(pdf, period, "notices", header | {"How": 110, "Sent by": 80}, rows)
 
 

@@ -8,6 +8,7 @@ from rest_framework.response import Response
 from accounts import books
 from accounts.actors import Permission
 from accounts.errors import Refused
+from accounts.feeds.schema import CAPITAL_TESTS
 from accounts.firm_settings import FirmSettings
 from accounts.models.books import NetCapital
 from accounts.services.capital import set_net_capital
@@ -21,7 +22,7 @@ SETTINGS = shape(settings=FirmSettings)["properties"]["settings"]
 class CapitalSerializer(serializers.ModelSerializer[NetCapital]):
     class Meta:
         model = NetCapital
-        fields = ["id", "date", "amount", "note", "who", "when", "feed_import"]
+        fields = ["id", "date", "amount", "note", "who", "when", "feed_import", *CAPITAL_TESTS]
         read_only_fields = ["who", "when", "feed_import"]
         extra_kwargs = {"note": {"max_length": 500}}
 
@@ -40,7 +41,7 @@ class Capital(ApiView, generics.ListAPIView[NetCapital]):
         given = CapitalSerializer(data=request.data)
         given.is_valid(raise_exception=True)
         data = given.validated_data
-        entry = set_net_capital(self.actor, data["date"], data["amount"], data.get("note", ""))
+        entry = set_net_capital(self.actor, data["date"], data["amount"], data.get("note", ""), data)
         return Response(CapitalSerializer(entry).data, status=201)
 
 

@@ -17,6 +17,11 @@ class DollarField(forms.DecimalField):
         return super().to_python(value)
 
 
+def _base(label: str) -> DollarField:
+    kept = "For early warning. Left blank, the last figure holds."
+    return DollarField(label=label, max_digits=17, decimal_places=2, min_value=0, required=False, help_text=kept)
+
+
 class CapitalForm(forms.Form):
     amount = DollarField(
         label="Net capital, $",
@@ -29,3 +34,6 @@ class CapitalForm(forms.Form):
         help_text="It holds until a later figure. Closed days that it affects need closing again.",
     )
     note = forms.CharField(required=False, max_length=500, help_text="Its source, such as the month's FOCUS report.")
+    minimum = _base("Required minimum, $")
+    aggregate_debits = _base("Aggregate debit items, $")
+    aggregate_indebtedness = _base("Aggregate indebtedness, $")

@@ -11,6 +11,7 @@ class Approval(models.Model):
         METHODOLOGY_FILED = "methodology_filed", "The risk methodology's filing with the DEA"
         METHODOLOGY_SUBMITTED = "methodology_submitted", "The risk methodology's submission to the SEC"
         DISCLOSURE_APPROVED = "disclosure_approved", "The exchange's approval of the disclosure statement"
+        OPTIONS_RULES = "options_rules", "The firm's evidence that it applies the options rules (Rule 2360)"
 
     kind = models.CharField(max_length=30, choices=Kind)
     date = models.DateField()

@@ -10,6 +10,7 @@ from django.urls import path, reverse
 from accounts import books
 from accounts.actors import Permission
 from accounts.calendar import today
+from accounts.feeds.schema import CAPITAL_TESTS
 from accounts.forms.capital import CapitalForm
 from accounts.models.books import NetCapital
 from accounts.services.capital import set_net_capital
@@ -23,6 +24,9 @@ from accounts.web.tables import Table, table
 class CapitalTable(Table):
     date = columns.Day("From")
     amount = columns.Money("Net capital")
+    minimum = columns.Money()
+    aggregate_debits = columns.Money("Debit items")
+    aggregate_indebtedness = columns.Money("Indebtedness")
     state = columns.Badge(tones={"in_force": "success", "upcoming": "info"})
     who = columns.Text("By")
     when = columns.Moment("Entered")
@@ -35,7 +39,7 @@ def capital(request: HttpRequest) -> HttpResponse:
     if response := submit(
         request,
         form,
-        lambda actor, data: set_net_capital(actor, data["date"], data["amount"], data["note"]),
+        lambda actor, data: set_net_capital(actor, data["date"], data["amount"], data["note"], data),
         done=lambda entry: f"Net capital is {formats.money(entry.amount)} from {formats.day(entry.date)}.",
         to="capital",
     ):
@@ -63,6 +67,7 @@ def _history(in_force: NetCapital | None) -> Iterator[dict[str, Any]]:
         yield {
             "date": None if entry.from_the_beginning else entry.date,
             "amount": entry.amount,
+            **{name: getattr(entry, name) for name in CAPITAL_TESTS},
             "state": state,
             "who": entry.who,
             "when": entry.when,

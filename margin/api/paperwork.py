@@ -14,7 +14,7 @@ from accounts.web.api import ApiView
 from accounts.web.api_schema import Row, describe, page, shape
 from margin.daily.inputs import PORTFOLIO_TYPES
 from margin.services.opening import change_paperwork, close_account, open_account, paperwork_of
-from margin.services.paperwork import checklist_flags, first_trade_of, incomplete_paperwork
+from margin.services.paperwork import acknowledged_on, checklist_flags, first_trade_of, incomplete_paperwork
 from margin.web.api_checks import PAGING, valid, valid_query
 from margin.web.flags import FLAG_CHOICES
 
@@ -24,6 +24,7 @@ class PaperworkSerializer(serializers.Serializer[Any]):
     customer = serializers.CharField(max_length=100, required=False)
     participant = serializers.ChoiceField(Account.Participant.choices, required=False)
     ira = serializers.BooleanField()
+    trades_away = serializers.BooleanField(required=False)
     uncovered_approved = serializers.DateField(required=False, allow_null=True)
     disclosure_delivered = serializers.DateField(required=False, allow_null=True)
     disclosure_signed = serializers.DateField(required=False, allow_null=True)
@@ -57,9 +58,10 @@ DESCRIBED = shape(
     parent=str | None,
     participant=str,
     ira=bool,
+    trades_away=bool,
     **dict.fromkeys(("uncovered_approved", "disclosure_delivered", "disclosure_signed"), date | None),
     **dict.fromkeys(("cross_margin_signed", "security_futures_approved"), date | None),
-    **dict.fromkeys(("opened", "closed", "first_trade"), date | None),
+    **dict.fromkeys(("opened", "closed", "first_trade", "acknowledged"), date | None),
     flags=list[str],
 )
 
@@ -68,6 +70,7 @@ def _described(account: Account) -> dict[str, Any]:
     first_trade = first_trade_of(account)
     flags = checklist_flags(account) if account.type in PORTFOLIO_TYPES else []
     dates = {"opened": account.opened, "closed": account.closed, "first_trade": first_trade}
+    dates["acknowledged"] = acknowledged_on(account)
     return {"number": account.number, "type": account.type} | paperwork_of(account) | dates | {"flags": flags}
 
 

@@ -1,5 +1,6 @@
 """The ten-times test."""
 
+from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -14,6 +15,7 @@ from accounts.web.api import ApiView
 from accounts.web.api_schema import Row, describe, page, shape
 from margin import stored
 from margin.rules.leverage import Standing
+from margin.services.early_warning import LineTest, early_warning
 from margin.services.ten_times import breach_episodes, capital_headroom, headroom
 from margin.web.api import plain
 from margin.web.api_checks import PAGING, only_run, run_and_query
@@ -32,6 +34,7 @@ TEST = shape(
     warning_leverage=float,
     headroom=Decimal | None,
     capital_headroom=Decimal | None,
+    early_warning=list[LineTest],
     contributors=list[Row],
     breaches=list[Row],
     history=list[Row],
@@ -55,6 +58,7 @@ class TenTimes(ApiView):
                 "warning_leverage": run.seal.reference.settings.warning_leverage,
                 "headroom": headroom(run.standing),
                 "capital_headroom": capital_headroom(run.standing, multiple),
+                "early_warning": [asdict(test) for test in early_warning(run).tests],
                 "contributors": [{"customer": row["code"], "requirement": row["total_requirement"]} for row in largest],
                 "breaches": [{key: getattr(each, key) for key in EPISODE_KEYS} for each in breach_episodes(run)],
                 "history": [{"date": each.date, **plain(each.standing)} for each in recent_runs(run)],

@@ -27,10 +27,19 @@ class PaperworkForm(forms.Form):
         choices=[("", "Choose"), ("False", "No, it is not an IRA"), ("True", "Yes, it is an IRA")],
         coerce=lambda answer: answer == "True",
     )
+    trades_away = forms.BooleanField(
+        label="It trades away",
+        required=False,
+        help_text="It executes through other firms. FINRA then wants more equity.",
+    )
     uncovered_approved = forms.DateField(label="Approved for uncovered options on", required=False)
     uncovered_approval = forms.FileField(label="The approval", required=False, help_text=f"Up to {LARGEST_MB} MB.")
     disclosure_delivered = forms.DateField(label="Disclosure delivered on", required=False)
-    disclosure_signed = forms.DateField(label="Signed acknowledgement received on", required=False)
+    disclosure_signed = forms.DateField(
+        label="Signed acknowledgement received on",
+        required=False,
+        help_text="From every owner. If the account lists its owners, their signatures count instead.",
+    )
     signed_disclosure = forms.FileField(
         label="The signed acknowledgement", required=False, help_text=f"Up to {LARGEST_MB} MB."
     )
@@ -44,7 +53,7 @@ class PaperworkForm(forms.Form):
     )
 
     fieldsets = {
-        "Account": ["number", "type", "name", "customer", "participant", "parent"],
+        "Account": ["number", "type", "name", "customer", "participant", "parent", "trades_away"],
         "Checklist": [
             "ira",
             "uncovered_approved",

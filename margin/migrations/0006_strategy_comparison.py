@@ -7,7 +7,7 @@ from django.db import migrations, models
 class Migration(migrations.Migration):
 
     dependencies = [
-        ('margin', '0004_work_queue'),
+        ('margin', '0005_taken_files'),
     ]
 
     operations = [

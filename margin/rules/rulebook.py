@@ -202,6 +202,7 @@ class RiskRules(Section, frozen=True):
 class WeeklyData(Section, frozen=True):
     as_of: Weekday
     due: Weekday
+    required: bool = False
 
 
 class Retention(Section, frozen=True):

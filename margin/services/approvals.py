@@ -10,6 +10,7 @@ from accounts.actors import Actor, Permission
 from accounts.approvals import NEEDED_TO_BEGIN, approvals_on
 from accounts.calendar import today
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.approvals import Approval
 from accounts.services import audit
@@ -17,6 +18,7 @@ from accounts.services.documents import Upload, attach_document
 from accounts.wording import counted
 from margin import stored
 from margin.models.runs import Run
+from margin.rules.rulebook import Rulebook
 from margin.services.alerts import Condition, sync_alerts
 from margin.services.closes import Publication
 
@@ -26,7 +28,12 @@ CITATIONS: dict[str, str] = {
     Approval.Kind.METHODOLOGY_FILED: "methodology",
     Approval.Kind.METHODOLOGY_SUBMITTED: "methodology",
     Approval.Kind.DISCLOSURE_APPROVED: "disclosure_format",
+    Approval.Kind.OPTIONS_RULES: "accounts.options_rules",
 }
+
+
+def kinds_under(rules: Rulebook) -> list[Approval.Kind]:
+    return [kind for kind in Approval.Kind if kind != Approval.Kind.OPTIONS_RULES or rules.accounts.options_rules]
 
 
 @transaction.atomic
@@ -45,7 +52,16 @@ def record_approval(actor: Actor, kind: str, day: date, reference: str, document
     )
     _sync(stored.latest_run())
     summary = f"Recorded as of {day}: {approval}"
-    audit.record(actor, "approval.recorded", SUBJECT, summary, approval=approval.pk, kind=kind, reference=reference)
+    audit.record(
+        actor,
+        "approval.recorded",
+        SUBJECT,
+        summary,
+        approval=approval.pk,
+        kind=kind,
+        reference=reference,
+        rows=kept_rows(approval),
+    )
     return approval
 
 
@@ -62,7 +78,15 @@ def withdraw_approval(actor: Actor, approval: Approval, reason: str) -> Approval
     approval.withdrawn, approval.withdrawal_reason = timezone.now(), reason
     approval.save()
     _sync(stored.latest_run())
-    audit.record(actor, "approval.withdrawn", SUBJECT, f"Withdrew: {approval}", approval=approval.pk, reason=reason)
+    audit.record(
+        actor,
+        "approval.withdrawn",
+        SUBJECT,
+        f"Withdrew: {approval}",
+        approval=approval.pk,
+        reason=reason,
+        rows=kept_rows(approval),
+    )
     return approval
 
 

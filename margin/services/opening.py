@@ -25,7 +25,7 @@ DATES = {
     "cross_margin_signed": "cross-margin acknowledgement",
     "security_futures_approved": "approval for security futures",
 }
-FIELDS = ("name", "customer", "participant", "parent", "ira", *DATES)
+FIELDS = ("name", "customer", "participant", "parent", "ira", "trades_away", *DATES)
 UNSEALED = {"name", "disclosure_delivered"}  # no figure or flag depends on these
 
 
@@ -90,10 +90,16 @@ def change_paperwork(
         if changes:
             summary = f"Changed the paperwork of account {account}"
             audit.record(actor, "account.changed", f"account {account}", summary, **changes)
-    latest = stored.latest_run()
-    if changes.keys() - UNSEALED and latest and (account.first_seen or latest.results.filter(account=account).exists()):
-        apply_decision(actor)
+    if changes.keys() - UNSEALED:
+        close_again_for(actor, account)
     return account
+
+
+def close_again_for(actor: Actor, account: Account) -> None:
+    """After a change to its paperwork, if the latest close holds the account."""
+    latest = stored.latest_run()
+    if latest and (account.first_seen or latest.results.filter(account=account).exists()):
+        apply_decision(actor)
 
 
 @transaction.atomic

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from typing import Any
 
@@ -11,6 +11,7 @@ from django.urls import reverse
 
 from accounts.calendar import today
 from accounts.models.customers import Account
+from accounts.models.owners import acknowledged
 from accounts.wording import some
 from margin import stored
 from margin.daily.inputs import PORTFOLIO_TYPES
@@ -37,7 +38,14 @@ CHECKED_FIELDS = [field.name for field in fields(Paperwork)]
 
 
 def paperwork_on_record(account: Account) -> Paperwork:
-    return Paperwork(*(getattr(account, name) for name in CHECKED_FIELDS))
+    paperwork = Paperwork(*(getattr(account, name) for name in CHECKED_FIELDS))
+    return replace(paperwork, disclosure_signed=acknowledged_on(account))
+
+
+def acknowledged_on(account: Account) -> date | None:
+    """None until every owner that it lists has signed."""
+    found: date | None = Account.objects.filter(pk=account.pk).values_list(acknowledged(), flat=True).first()
+    return found
 
 
 def checklist_flags(account: Account) -> list[str]:
@@ -69,9 +77,10 @@ def incomplete_paperwork() -> list[dict[str, Any]]:
     states = stored.result_of(run).accounts if run else {}
     accounts = Account.objects.filter(Q(closed=None) | Q(closed__gt=now), type__in=PORTFOLIO_TYPES)
     rules = _account_rules()
-    rows: Any = accounts.values("id", "number", "name", "disclosure_delivered", *CHECKED_FIELDS)
+    rows: Any = accounts.values("id", "number", "name", "disclosure_delivered", *CHECKED_FIELDS, signed=acknowledged())
     found = []
     for row in rows:
+        row["disclosure_signed"] = row.pop("signed")
         state = states.get(row["number"])
         if flags := _failures(Paperwork(*(row[name] for name in CHECKED_FIELDS)), state, now, rules):
             found.append(row | {"flags": flags, "first_trade": state.first_trade if state else None})

@@ -10,6 +10,7 @@ from django.urls import reverse
 
 from accounts.web import formats
 from margin import stored
+from margin.capital_words import TEN_TIMES
 from margin.models.runs import Run
 from margin.rules.leverage import Standing
 from margin.services.alerts import Condition, sync_alerts
@@ -54,10 +55,23 @@ class Episode:
 
 def breach_episodes(as_of: Run | None = None) -> list[Episode]:
     """Oldest first, from the current version of each close."""
+    return episodes_of(closes_through(as_of), TEN_TIMES)
+
+
+def closes_through(as_of: Run | None = None) -> list[Run]:
+    """Oldest first, with little more than their standing."""
     current = Run.objects.filter(current=True).only("date", "version", "current", "standing_json").order_by("date")
-    runs = [*current.filter(date__lt=as_of.date), as_of] if as_of else list(current)
+    return [*current.filter(date__lt=as_of.date), as_of] if as_of else list(current)
+
+
+def is_breach(standing: Standing, topic: str) -> bool:
+    """Of the ten-times limit, or of the early-warning line with this code."""
+    return standing.verdict == "breach" if topic == TEN_TIMES else topic in standing.capital_warnings
+
+
+def episodes_of(runs: list[Run], topic: str) -> list[Episode]:
     following = {run.date: after.date for run, after in pairwise(runs)}
-    spells = [tuple(spell) for breach, spell in groupby(runs, lambda run: run.standing.verdict == "breach") if breach]
+    spells = [tuple(spell) for breach, spell in groupby(runs, lambda run: is_breach(run.standing, topic)) if breach]
     return [Episode(spell, following.get(spell[-1].date)) for spell in spells]
 
 
@@ -96,7 +110,16 @@ def _conditions(run: Run) -> Iterator[Condition]:
         )
         last_chance = run.seal.reference.settings.calendar.shift(standing.breach_began, rules.capital.grace_days - 1)
         detail = f"{figures} This is day {standing.breach_days} of the breach."
-        yield Condition(f"breach {standing.breach_began}", title, "critical", cite, detail, url, last_chance)
+        yield Condition(
+            f"breach {standing.breach_began}",
+            title,
+            "critical",
+            cite,
+            detail,
+            url,
+            last_chance,
+            amount=-room if room and over else None,
+        )
     if not standing.new_accounts_allowed:
         detail = f"The firm has been in breach for {standing.breach_days} closes. A close in compliance lifts this."
         title, cite = "No new portfolio margin accounts may be opened", rules.cite("capital.grace_days")

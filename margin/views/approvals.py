@@ -19,7 +19,7 @@ from accounts.web.site import MenuItem, Section
 from margin.daily.inputs import PORTFOLIO_TYPES
 from margin.forms.paperwork import ReasonForm
 from margin.sealing import rulebook_on
-from margin.services.approvals import CITATIONS, SUBJECT, record_approval, withdraw_approval
+from margin.services.approvals import CITATIONS, SUBJECT, kinds_under, record_approval, withdraw_approval
 
 
 class ApprovalForm(forms.Form):
@@ -43,9 +43,10 @@ def approvals(request: HttpRequest) -> HttpResponse:
             "needed": kind in NEEDED_TO_BEGIN,
             "late": kind in NEEDED_TO_BEGIN and kind not in in_time,
         }
-        for kind in Approval.Kind
+        for kind in kinds_under(rules)
     ]
-    earlier = Approval.objects.exclude(pk__in=[each.pk for each in recorded.values()]).select_related("document")
+    shown = [recorded[kind].pk for kind in kinds_under(rules) if kind in recorded]
+    earlier = Approval.objects.exclude(pk__in=shown).select_related("document")
     context = {"rows": rows, "earlier": earlier, "began": began, "missing": missing_approvals(today())}
     return render(request, "margin/approvals.html", context | {"subject": SUBJECT})
 

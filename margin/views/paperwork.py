@@ -22,7 +22,8 @@ from margin.forms.paperwork import ClosingForm, OpeningForm, PaperworkForm, with
 from margin.rules.eligibility import cite_flag
 from margin.sealing import rulebook_on
 from margin.services.opening import change_paperwork, close_account, open_account, opening_block, paperwork_of
-from margin.services.paperwork import checklist_flags, first_trade_of, incomplete_paperwork
+from margin.services.owners import owners_of
+from margin.services.paperwork import acknowledged_on, checklist_flags, first_trade_of, incomplete_paperwork
 from margin.web.account import AccountTab, account_frame
 from margin.web.flags import FLAGS, flag_column
 
@@ -74,11 +75,12 @@ def account_paperwork(request: HttpRequest, pk: int) -> HttpResponse:
     context |= {"subject": f"account {account}", "first_trade": first_trade}
     if account.type in PORTFOLIO_TYPES:
         context["checklist"] = _checklist(account, first_trade)
+        context["owners"] = owners_of(account)
     return render(request, "margin/account_paperwork.html", context)
 
 
 def _checklist(account: Account, first_trade: date | None) -> list[dict[str, Any]]:
-    approved, delivered, signed = account.uncovered_approved, account.disclosure_delivered, account.disclosure_signed
+    approved, delivered, signed = account.uncovered_approved, account.disclosure_delivered, acknowledged_on(account)
     flags = checklist_flags(account)
     rules = rulebook_on()
     documents = {document.kind: document for document in Document.objects.filter(subject=f"account {account}")}
@@ -96,7 +98,7 @@ def _checklist(account: Account, first_trade: date | None) -> list[dict[str, Any
         ),
         ("Disclosure delivered", "no_disclosure", done if delivered or signed else lacking, delivered, ""),
         (
-            "Signed acknowledgement received",
+            "Acknowledgement signed by every owner",
             "no_disclosure",
             signature if "no_disclosure" in flags else done,
             signed,

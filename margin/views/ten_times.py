@@ -14,6 +14,7 @@ from accounts.web.site import MenuItem, Section
 from accounts.web.tables import Table, table
 from margin import stored
 from margin.models.runs import Run
+from margin.services.early_warning import early_warning
 from margin.services.ten_times import breach_episodes, capital_headroom, capital_left, headroom
 from margin.web.charts import day_axis, recent_runs, ten_times_chart
 from margin.web.tables import customer_totals, negative, results_of
@@ -90,6 +91,7 @@ def ten_times(request: HttpRequest, run: Run) -> HttpResponse:
         "headroom": room,
         "spare": spare,
         "over": room is not None and room < 0 and {"requirement": -room, "capital": spare and -spare},
+        "early": early_warning(run),
         "trend": ten_times_chart(runs),
         "multiples": _multiples_chart(runs, rules.capital.multiple, warning),
         "deductions": listed(
@@ -148,7 +150,7 @@ def _multiples_chart(runs: list[Run], multiple: int, warning: float) -> Chart:
         "line": {"color": ACCENT},
         "hovertemplate": "%{x}: %{y:.2f}×<extra></extra>",
     }
-    limit, early = limit_line(multiple, "Limit"), limit_line(warning, "Early warning", WARNING)
+    limit, early = limit_line(multiple, "Limit"), limit_line(warning, "Near the limit", WARNING)
     top = 1.12 * max(multiple, *(run.standing.leverage or 0 for run in runs))
     layout = {"yaxis": {"ticksuffix": "×", "range": [0, top]}, "xaxis": day_axis(runs), "showlegend": False}
     alt = f"Gross requirement as a multiple of net capital over {len(runs)} closes, against the limit of {multiple}."

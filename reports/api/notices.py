@@ -1,4 +1,4 @@
-"""Notices of a ten-times breach."""
+"""Notices of a ten-times breach or an early warning."""
 
 from collections.abc import Callable
 from typing import Any
@@ -43,7 +43,7 @@ class NoticeSerializer(serializers.ModelSerializer[Notice]):
     class Meta:
         model = Notice
         fields = (
-            *("id", "state", "revision", "began", "through", "text", "correction", "removed", "reason"),
+            *("id", "topic", "state", "revision", "began", "through", "text", "correction", "removed", "reason"),
             *("drafted_at", "edited_at", "submitted_at", "approved_at", "withdrawn_at"),
             *("edited_by", "submitted_by", "approved_by", "withdrawn_by"),
             *("figures", "corrected_figures", "missing", "copies"),
@@ -90,7 +90,11 @@ class NoticeFilterSerializer(serializers.Serializer[Any]):
 
 
 @extend_schema_view(
-    get=describe("Notices of a ten-times breach.", query=NoticeFilterSerializer, answer=NoticeSerializer(many=True))
+    get=describe(
+        "Notices of a ten-times breach or an early warning.",
+        query=NoticeFilterSerializer,
+        answer=NoticeSerializer(many=True),
+    )
 )
 class Notices(ApiView, ListAPIView[Notice]):
     permissions = {"GET": Permission.VIEW}

@@ -70,7 +70,7 @@ def breach(drill: Drill) -> Step:
 
 def notice(drill: Drill) -> Step:
     rules = [(drill.rules.cite("capital.notice_to"), "Any breach must be reported to the firm's regulators at once.")]
-    step = Step("notice", "The notice", ("Breach notices", "notices"), rules)
+    step = Step("notice", "The notice", ("Notices", "notices"), rules)
     finding = drill.finding
     if finding is None:
         step.headline, step.found = "No notice is due.", ["There was no breach."]

@@ -154,7 +154,7 @@ def _decisions(scope: Scope) -> Iterator[str]:
         yield "Have net capital entered, so that the limit can be tested."
     notices = Notice.objects.filter(began__lte=last).exclude(state__in=(Notice.State.SENT, Notice.State.WITHDRAWN))
     if unsent := notices.count():
-        yield f"Approve and send {counted(unsent, 'breach notice')} to the regulators. Notice is due immediately."
+        yield f"Approve and send {counted(unsent, 'notice')} to the regulators. Each is due within a day at most."
     if late := [it for it in scope.open_calls if it.state == CallLine.State.OVERDUE]:
         largest = max(late, key=lambda it: it.outstanding)
         yield (

@@ -22,7 +22,7 @@ def compose() -> Content:
         "monitoring": procedures.monitoring(live),
         "stress_tests": procedures.stress_tests(live),
         "independent_review": procedures.independent_review(live),
-        "overall_risk": procedures.overall_risk(live),
+        "overall_risk": [*procedures.overall_risk(live), *foundations.early_warning(live)],
         "limit_response": procedures.limit_response(live),
         "house_margin": procedures.house_margin(live),
         "concentration": procedures.concentration(live),

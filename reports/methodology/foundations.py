@@ -2,6 +2,7 @@
 
 from accounts.calendar import today
 from margin.call_words import intraday_call_terms, listed, no_day_trading_rules
+from margin.capital_words import BASES, crossing, notice_due
 from reports import provisions
 from reports.methodology.content import Block, bullets, callout, heading, paragraph, table
 from reports.methodology.live import Live
@@ -80,7 +81,8 @@ def computations(live: Live) -> list[Block]:
             "loss after offsets, plus the excess of each minimum over its own class's worst loss, and at least the "
             "sum of the minimums. Reading: one class's loss cannot absorb another's minimum.",
             f"Positions not admitted carry the strategy rates in Appendix A ({rules.cite('other_positions')}"
-            f"), or the firm's if higher.{converts if rules.admission.kinds.get('convertible') else ''}",
+            "), or the firm's if higher. Spreads, straddles and stock with options are grouped for the lowest total."
+            f"{converts if rules.admission.kinds.get('convertible') else ''}",
             f"Equity is long market value, less short market value, plus cash ({rules.cite('equity')}).",
         ),
         heading("Theoretical values and the house model"),
@@ -126,8 +128,11 @@ def _calls(live: Live) -> list[Block]:
     text += (
         f" An overdue call restricts the account. {provisions.restricted(calls.when_overdue, calls.opening_only)} "
         "Reading: a market recovery pays the newest call first, and a customer's deposit or trade the oldest, so "
-        "that price swings cannot reset a deadline."
+        "that price swings cannot reset a deadline. An extension is requested in writing, and moves the deadline only "
+        f"once a manager records that it was granted ({rules.cite('extension')})."
     )
+    if calls.longest_days:
+        text += f" A call still open after {days(calls.longest_days)} is flagged ({rules.cite('calls.longest_days')})."
     blocks = [paragraph(text), paragraph(_minimum_equity(live)), paragraph(f"{_day_trading(live)} {_practice(live)}")]
     if rules.hedging:
         clock = f"Each close runs the hedging clock ({rules.cite('hedging.days')})."
@@ -203,6 +208,7 @@ def frequency(live: Live) -> list[Block]:
             [
                 [listed(figures), daily],
                 ["Gross requirement against net capital", f"{daily}, and intraday"],
+                ["Net capital against its early-warning lines", f"{daily}, intraday, and under stress"],
                 ["Use of credit limits", f"{daily}, and intraday except for stress limits"],
                 [listed(checks), daily],
                 ["Concentration and reverse stress tests", "After the latest close; for earlier ones on request"],
@@ -232,5 +238,51 @@ def records(live: Live) -> list[Block]:
         paragraph(
             "Findings that need a person enter one queue of alerts, ordered by deadline. A person can resolve an "
             "alert only by giving a reason, and doing so changes no figure, call or restriction."
+        ),
+        *_retention(live),
+    ]
+
+
+def _retention(live: Live) -> list[Block]:
+    rules, terms = live.rules, live.rules.retention
+    if terms is None:
+        return []
+    long = [count(terms.years, "year"), rules.cite("retention.years")]
+    short = [count(terms.short_years, "year"), rules.cite("retention.short_years")]
+    return [
+        heading("Retention"),
+        table(
+            {"Record": 6, "Kept for at least": 2, "Source": 4},
+            [
+                ["Source files, closes, calls and extensions", *long],
+                ["Customers' paperwork and credit files, from the closing of the account", *long],
+                ["Limits, house rules, alerts, reports, reviews, weekly extracts and the audit trail", *long],
+                ["This methodology, from the day that a version is replaced", *long],
+                ["Call letters, extension requests and notices", *short],
+                ["Net capital figures and the tests made on them", *short],
+            ],
+        ),
+        paragraph(
+            "Reading: a record with no shorter period of its own takes the longer one. Tenpoint deletes none of "
+            "these, but it is not write-once storage, and does not by itself meet 17 CFR 240.17a-4(f). The firm is "
+            "responsible for the copies and undertakings that the rule requires."
+        ),
+    ]
+
+
+def early_warning(live: Live) -> list[Block]:
+    rules = live.rules
+    return [
+        paragraph(
+            "Net capital, after the deduction for unmet calls, is tested against each line below for which the firm "
+            f"has given its figure ({rules.cite('early_warning')}). Crossing one, at a close or intraday, drafts a "
+            "notice, which is approved and recorded as a breach notice is."
+        ),
+        table(
+            {"Line": 3, "Notice is due": 1},
+            [
+                [crossing(code, rules.capital).capitalize(), notice_due(code, rules.capital).capitalize()]
+                for code in BASES
+            ],
         ),
     ]

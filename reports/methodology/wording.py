@@ -181,6 +181,7 @@ TERMS: dict[str, tuple[str, Callable[[Any], str]]] = {
         lambda it: ", ".join(f"{symbol} {formats.number(beta)}" for symbol, beta in it.items()),
     ),
     "risk.aggregate_stress": ("Stress tests must cover all accounts together", plain),
+    "weekly_data.required": ("FINRA's weekly data is required", plain),
     "weekly_data.as_of": ("Weekly data is as of the close of", plain),
     "weekly_data.due": ("Weekly data is due the next", plain),
     "retention.years": ("Records are kept for", lambda it: count(it, "year")),
@@ -203,6 +204,8 @@ def idle_terms(rules: Rulebook, day_trading: bool) -> set[str]:
         idle |= {key for key in rules.sources if key.startswith("day_trading.") and key.partition(".")[2] not in told}
     if not rules.liquidation.on_practice:
         idle.add("liquidation.waivers")
+    if "weekly_data.required" not in rules.sources:
+        idle |= {"weekly_data.as_of", "weekly_data.due"}
     if not admits_unlisted(rules):
         idle.add("minimum_equity.unlisted")
     return idle

@@ -1,4 +1,4 @@
-"""Notices of a ten-times breach, and the record of each copy that a person sent."""
+"""Notices of a ten-times breach or an early warning, and the record of each copy that a person sent."""
 
 import re
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from accounts.firm_settings import FirmSettings
 from accounts.web import formats
+from margin.capital_words import TEN_TIMES
 from margin.rules.rulebook import Capital
 from reports.findings import Finding
 
@@ -91,6 +92,7 @@ class Notice(models.Model):
     withdrawn_by = _person()
     withdrawn_at = models.DateTimeField(null=True, blank=True)
     reason = models.TextField(blank=True)  # why it was returned or withdrawn
+    topic = models.CharField(max_length=20, default=TEN_TIMES)  # as its finding's
 
     class Meta:
         ordering = ["-began", "-id"]
@@ -104,6 +106,11 @@ class Notice(models.Model):
     @property
     def finding(self) -> Finding:
         return msgspec.json.decode(self.finding_json, type=Finding)
+
+    @property
+    def about(self) -> str:
+        what = self.finding.what
+        return what[0].upper() + what[1:]
 
     @property
     def intraday(self) -> Finding | None:

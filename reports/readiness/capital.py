@@ -4,9 +4,11 @@ from datetime import timedelta
 
 from accounts.models.books import NetCapital
 from accounts.web.formats import day, local, money, times
+from margin.capital_words import TEN_TIMES, crossing
 from margin.services.ten_times import breach_episodes, capital_left
 from reports.models.notices import UNSENT, Notice, addressees, names_authority
 from reports.readiness.items import Records, Topic, Verdict, attention, count, gap, named, verdict
+from reports.services.weekly_data import weeks
 
 TOPIC = Topic("Net capital")
 OLD_CAPITAL = timedelta(days=35)
@@ -35,7 +37,7 @@ def _limit(records: Records) -> Verdict:
             f"In breach since {day(standing.breach_began)}.",
             "Add capital or reduce requirements.",
         ),
-        attention(standing.verdict == "warning", "Above the firm's early warning level.", "Plan for more capital."),
+        attention(standing.verdict == "warning", "Above the firm's own warning level.", "Plan for more capital."),
         attention(not standing.complete, "The total is incomplete, and could hide a breach.", "Supply the data."),
         attention(
             entered and run.date - entered > OLD_CAPITAL,
@@ -58,7 +60,7 @@ def _limit(records: Records) -> Verdict:
     page="notices",
 )
 def _notice(records: Records) -> Verdict:
-    notices = list(Notice.objects.prefetch_related("transmissions"))
+    notices = list(Notice.objects.filter(topic=TEN_TIMES).prefetch_related("transmissions"))
     sent = [it for it in notices if it.state == Notice.State.SENT]
     unsent = [f"No. {it.pk}" for it in notices if it.state in UNSENT and not it.removed and not it.same_as_id]
     # A close's figures are known by the next business morning.
@@ -84,6 +86,34 @@ def _notice(records: Records) -> Verdict:
 
 
 @TOPIC.item(
+    "early_warning",
+    "Early warning",
+    asks="The SEC and the examining authority are told when net capital, after the deduction for unmet calls, falls "
+    "under its minimum or nears it, or is too small against aggregate debits or indebtedness.",
+    control="Every close and live revaluation tests each line whose figure the firm gives, and drafts its notice.",
+    page="ten_times",
+)
+def _early_warning(records: Records) -> Verdict:
+    standing = records.run.standing
+    tested = {line.code for line in standing.capital_lines}
+    crossed = "; ".join(crossing(code, records.rules.capital) for code in standing.capital_warnings)
+    waiting = Notice.objects.filter(state__in=UNSENT, removed=False, same_as=None).exclude(topic=TEN_TIMES)
+    unsent, enter = [f"No. {it.pk}" for it in waiting], "Enter it with net capital."
+    return verdict(
+        f"{count(len(tested), 'line')} tested at this close; {len(standing.capital_warnings)} crossed.",
+        gap(unsent, f"Not yet sent to every recipient: {named(unsent, 'notice')}.", "Approve and send now."),
+        gap("below_minimum" in standing.capital_warnings, "Net capital is under its minimum.", "Add capital now."),
+        attention(crossed, f"The firm has {crossed}.", "Add capital, or collect the unmet calls."),
+        attention("below_minimum" not in tested, "The required minimum is not on record.", enter),
+        attention(
+            not tested & {"debits_5", "indebtedness_1200"},
+            "Neither aggregate debit items nor aggregate indebtedness is on record.",
+            "Enter the one that the firm's method uses.",
+        ),
+    )
+
+
+@TOPIC.item(
     "deduction",
     "Deduction for unmet calls",
     asks="Margin not obtained by T+{rules.calls.deduction_days} is deducted from net capital until it is. The "
@@ -99,4 +129,22 @@ def _deduction(records: Records) -> Verdict:
         f"{money(standing.deduction)} is deducted at this close.",
         gap(standing.net_capital is None, "There is no net capital figure to deduct from.", "Enter it."),
         attention(deducted, f"It arises in {named(deducted)}.", "Carry it into the firm's net capital computation."),
+    )
+
+
+@TOPIC.item(
+    "weekly_data.required",
+    "Weekly data",
+    asks="The firm files portfolio margin data as of each {rules.weekly_data.as_of}'s close by the next "
+    "{rules.weekly_data.due}.",
+    control="Each deadline enters the work queue. An extract of the close is frozen, and the filing is recorded.",
+    page="weekly_data",
+)
+def _weekly_data(records: Records) -> Verdict:
+    required = [week for week in weeks() if week.required]
+    overdue, late = ([str(it.as_of) for it in required if it.state == state] for state in ("overdue", "filed_late"))
+    return verdict(
+        f"Filings are recorded for {sum(bool(it.filed) for it in required):,} of {count(len(required), 'week')}.",
+        gap(overdue, f"Past due with no filing on record: {named(overdue, 'week')}.", "File, and record it."),
+        attention(late, f"Filed late: {named(late, 'week')}.", "Be ready to explain why."),
     )

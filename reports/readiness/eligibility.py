@@ -1,7 +1,10 @@
 """Who may offer portfolio margin, and to whom."""
 
+from datetime import timedelta
+
 from accounts.approvals import Kind, approvals_on
 from accounts.models.customers import Account
+from accounts.models.owners import Owner
 from accounts.web.formats import day, money
 from margin.call_words import remedy_of
 from margin.daily.inputs import PORTFOLIO_TYPES
@@ -10,6 +13,7 @@ from reports import provisions
 from reports.readiness.items import Records, Topic, Verdict, attention, count, gap, named, verdict
 
 TOPIC = Topic("Approvals and eligibility")
+_OLD_EVIDENCE = timedelta(days=366)  # our own measure: the rule sets none
 
 
 def approval_verdict(records: Records, kind: str, what: str, remedy: str) -> Verdict:
@@ -107,6 +111,45 @@ def _disclosed(records: Records) -> Verdict:
 
 
 @TOPIC.item(
+    "accounts.every_owner_signs",
+    "Every owner's signature",
+    asks="Every owner of an account signs the acknowledgement.",
+    control="An account that lists its owners has no acknowledgement until the last of them has signed.",
+    page="paperwork",
+)
+def _every_owner(records: Records) -> Verdict:
+    owners = Owner.objects.filter(removed=False, account__closed=None, account__type__in=PORTFOLIO_TYPES)
+    listed, unsigned = (
+        set(it.values_list("account__number", flat=True)) for it in (owners, owners.filter(signed=None))
+    )
+    active = {it for it in unsigned if it in records.accounts and records.accounts[it].first_trade}
+    return verdict(
+        f"Owners are listed for {count(len(listed), 'account')}. For the rest, one date stands for every signature.",
+        gap(active, f"In use with an owner who has not signed: {named(active)}.", "Obtain the signature."),
+        attention(unsigned - active, f"An owner has yet to sign: {named(unsigned - active)}.", "Obtain it first."),
+    )
+
+
+@TOPIC.item(
+    "accounts.options_rules",
+    "The options rules",
+    asks="The firm applies FINRA Rule 2360, on options, to its portfolio margin accounts.",
+    control="Tenpoint does not test that rule. A manager records the firm's own evidence, such as its latest review.",
+    page="approvals",
+    needs_close=False,
+)
+def _options_rules(records: Records) -> Verdict:
+    evidence = approvals_on(records.today).get(Kind.OPTIONS_RULES)
+    if evidence is None:
+        return verdict("", gap(True, "No evidence is on record.", "Record it under Approvals, with its document."))
+    return verdict(
+        f"The firm's evidence is dated {day(evidence.date)}, reference {evidence.reference}.",
+        attention(not evidence.document, "No document is attached.", "Record it again with the document."),
+        attention(records.today - evidence.date > _OLD_EVIDENCE, "It is over a year old.", "Record a current one."),
+    )
+
+
+@TOPIC.item(
     "disclosure_format",
     "Form of the disclosure",
     asks="The disclosure is the exchange's own form, or one like it that the exchange approved in writing beforehand.",
@@ -141,7 +184,7 @@ TOPIC.item(
     "minimum_equity.by_monitoring",
     "Minimum equity",
     asks=lambda it: provisions.monitoring_minimum(it.rules, it.firm),
-    control="Every close sums each customer's equity against the minimum for the firm's recorded monitoring.",
+    control="Every close tests each account's own equity, and calls for any shortfall.",
     page="calls",
 )(_minimum_equity)
 TOPIC.item(

@@ -109,7 +109,9 @@ def _reported(records: Records) -> Verdict:
 @TOPIC.item(
     "stress_tests",
     "Stress tests",
-    asks="Market risk is stress tested, for each account and in the aggregate.",
+    asks=lambda it: (
+        f"Market risk is stress tested for each account{' and in the aggregate' * it.rules.risk.aggregate_stress}."
+    ),
     control="Every close revalues each account and the firm under each scenario.",
     page="stress",
 )

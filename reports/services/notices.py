@@ -9,6 +9,7 @@ from django.utils import timezone
 from accounts import books
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.audit import AuditEntry
 from accounts.services import audit
@@ -129,7 +130,7 @@ def withdraw_notice(actor: Actor, notice: Notice, reason: str) -> Notice:
     notice.state, notice.reason = State.WITHDRAWN, _words(reason, "The reason", MAX_REASON)
     notice.withdrawn_by_id, notice.withdrawn_at = _person(actor), timezone.now()
     notice.save()
-    audit.record(actor, "notice.withdrawn", str(notice), f"Withdrawn: {notice.reason}")
+    audit.record(actor, "notice.withdrawn", str(notice), f"Withdrawn: {notice.reason}", rows=kept_rows(notice))
     follow_episodes(actor)
     alert_on_unsent()
     return notice
@@ -145,7 +146,8 @@ def _begin(actor: Actor, permission: Permission, notice: Notice, revision: int |
 
 def _save(actor: Actor, notice: Notice, action: str, summary: str, **details: Any) -> Notice:
     notice.save()
-    audit.record(actor, f"notice.{action}", str(notice), summary, revision=notice.revision, **details)
+    rows = kept_rows(notice, *Transmission.objects.filter(notice=notice))
+    audit.record(actor, f"notice.{action}", str(notice), summary, revision=notice.revision, **details, rows=rows)
     alert_on_unsent()
     return notice
 

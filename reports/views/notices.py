@@ -1,4 +1,4 @@
-"""The notice of a ten-times breach, from its draft to the record of each copy."""
+"""The notice of a ten-times breach or an early warning, from its draft to the record of each copy."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from accounts.web.site import MenuItem, Panel, Section
 from accounts.web.tables import Table, table
 from margin.models.runs import Run
 from reports.models.notices import UNSENT, Copy, Notice, Transmission
-from reports.notice_letter import TITLE, notice_pdf
+from reports.notice_letter import notice_pdf, title_of
 from reports.pdf.response import pdf_response
 from reports.services import notices as service
 
@@ -38,7 +38,8 @@ NEXT_STEPS: dict[str, str] = {
 
 class NoticeTable(Table):
     id = columns.Link("notice", "pk", verbose_name="Notice")
-    began = columns.Day("Breach began", link=lambda row: row.get_absolute_url())
+    began = columns.Day("Began", link=lambda row: row.get_absolute_url())
+    about = columns.Text("About", accessor="about", wrap=True, order_by="topic")
     state = columns.Badge(accessor="state", tones=TONES, labels=dict(Notice.State.choices))
     drafted_at = columns.Moment("Drafted")
     approved_by = columns.Text(order_by="approved_by__username")
@@ -50,7 +51,7 @@ class EditForm(forms.Form):
         label="The firm's statement",
         widget=forms.Textarea({"rows": 12}),
         max_length=service.MAX_TEXT,
-        help_text="Say what caused the breach and what the firm is doing. It follows the figures in every copy.",
+        help_text="Say what caused it and what the firm is doing. It follows the figures in every copy.",
     )
     revision = forms.IntegerField(widget=forms.HiddenInput)
 
@@ -67,7 +68,10 @@ class SentForm(forms.Form):
 
 @requires(Permission.VIEW)
 def notices(request: HttpRequest) -> HttpResponse:
-    rows, empty = Notice.objects.select_related("approved_by"), "No notices. A breach drafts one at once."
+    rows, empty = (
+        Notice.objects.select_related("approved_by"),
+        "No notices. A breach or an early warning drafts one at once.",
+    )
     listed = table(request, NoticeTable, rows, "notices", search=(), empty=empty)
     return render(request, "reports/notices.html", {"notices": listed})
 
@@ -79,8 +83,9 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "notice": notice,
         "subject": str(notice),
-        "heading": TITLE,
+        "heading": title_of(notice),
         "finding": finding,
+        "subtitle": f"{notice.about} as of {finding.when}",
         "corrected": corrected,
         "changes": corrected and [(*was, now[1]) for was, now in zip(finding.figures, corrected.figures, strict=True)],
         "source": Run.objects.filter(pk=finding.run).first() if finding.run else None,
@@ -179,7 +184,7 @@ def _button(request: HttpRequest, pk: int, action: Any, done: str, *arguments: A
 
 def _form(request: HttpRequest, notice: Notice, form: type[forms.Form], action: Any, **page: Any) -> HttpResponse:
     url = notice.get_absolute_url()
-    crumbs = [("Breach notices", reverse("notices")), (f"Notice {notice.pk}", url)]
+    crumbs = [("Notices", reverse("notices")), (f"Notice {notice.pk}", url)]
     return form_page(request, form, lambda actor, data: action(actor, notice, **data), to=url, crumbs=crumbs, **page)
 
 

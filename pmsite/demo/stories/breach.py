@@ -33,12 +33,12 @@ def send_notice(firm: Firm, staff: "Staff") -> None:
     notices.edit_notice(analyst, notice, CAUSE + notice.text, notice.revision)
     notices.submit_notice(analyst, notice, notice.revision)
     notices.approve_notice(staff.manager.actor, notice, notice.revision)
-    for sent, recipient in enumerate(notice.finding.rule.notice_to):
-        notices.record_sent(analyst, notice, recipient, evening(41 + 3 * sent), "fax", f"Confirmation {4471 + sent}")
     # The story is set weeks ago. The audit trail keeps the real times.
     Notice.objects.filter(pk=notice.pk).update(
         drafted_at=evening(5), edited_at=evening(18), submitted_at=evening(20), approved_at=evening(33)
     )
+    for sent, recipient in enumerate(notice.finding.rule.notice_to):
+        notices.record_sent(analyst, notice, recipient, evening(41 + 3 * sent), "fax", f"Confirmation {4471 + sent}")
 
 
 AFTER_CLOSE = {LOSS: send_notice}

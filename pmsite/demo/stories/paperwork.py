@@ -9,6 +9,7 @@ from accounts.services.documents import attach_document
 from accounts.services.notes import add_note
 from margin.services.approvals import record_approval
 from margin.services.opening import open_account
+from margin.services.owners import add_owner
 from pmsite.demo.firm import Firm
 from pmsite.demo.market import LAST
 from reports.pdf.document import Document
@@ -45,6 +46,8 @@ def after_closes(firm: Firm, staff: "Staff") -> None:
         disclosure_delivered=firm.market.days[LAST - 1],
         documents={"uncovered_approval": _specimen("Options approval", "PM-7901")},
     )
+    add_owner(staff.analyst.actor, account, "Robin Example", firm.market.days[LAST])
+    add_owner(staff.analyst.actor, account, "Jay Example")
     text = "One of the two general partners has signed. No orders until the second signature is back."
     add_note(staff.analyst.actor, f"account {account}", text)
 
