@@ -13,6 +13,7 @@ from accounts.models.books import Book, NetCapital
 from accounts.models.customers import Account
 from accounts.models.firm import Firm
 from accounts.models.instruments import Instrument
+from accounts.models.owners import acknowledged
 
 ACCOUNTS = pl.Schema(
     {name: dtype for name, dtype in SCHEMAS["accounts"].items() if name not in SOURCE}
@@ -75,7 +76,7 @@ def _upgraded(table: pl.DataFrame, columns: pl.Schema) -> pl.DataFrame:
 
 def accounts_table() -> pl.DataFrame:
     fields = {"account": "number", "customer": "customer__code", "parent": "parent__number"}
-    table = _table(Account.objects.all(), ACCOUNTS, fields)
+    table = _table(Account.objects.annotate(signed=acknowledged()), ACCOUNTS, fields | {"disclosure_signed": "signed"})
     return table.with_columns(pl.col("name").replace("", None)).sort("account")
 
 

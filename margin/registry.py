@@ -25,6 +25,7 @@ from margin.services import (
     data_alerts,
     day_trading,
     day_trading_alerts,
+    early_warning,
     firm_events,
     hedging,
     house,
@@ -46,6 +47,7 @@ from margin.services import (
     scenarios,
     schedule,
     spreading,
+    strategy,
     ten_times,
 )
 from margin.services.closes import ON_PUBLISH
@@ -72,6 +74,7 @@ REGISTRY = (
         alert_escalation.escalate_after_close,
         approvals.alert_on_approvals,
         calls.alert_on_calls,
+        call_extensions.alert_on_aged_calls,
         circumvention.keep_findings,
         corrections.alert_on_correction,
         credit_files.alert_on_credit_files,
@@ -90,6 +93,7 @@ REGISTRY = (
         paperwork.alert_on_blocks,
         risk_analysis.analyse_after_close,
         ten_times.alert_on_leverage,
+        early_warning.alert_on_early_warning,
     ),
     ORDER_CHECKS.runs(
         day_trading.day_trade_findings,
@@ -113,6 +117,7 @@ REGISTRY = (
         JobKind(alert_mail.KIND, alert_mail.mail_job),
         JobKind(risk_analysis.KIND, risk_analysis.analysis_job),
         JobKind("rulebook_comparison", rulebooks.comparison_job),
+        JobKind(strategy.KIND, strategy.comparison_job),
         JobKind("stress", scenarios.stress_job),
     ),
     PROPOSALS.runs((CreditLimit, "limit"), (HouseRule, "house_rule"), (RulebookChange, "rulebook_change")),

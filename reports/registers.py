@@ -64,7 +64,10 @@ def notices(period: Period) -> list[dict[str, Any]]:
     firm, found = books.firm_settings(), Notice.objects.filter(began__lte=period.last, through__gte=period.first)
     return [
         {"notice": notice.pk, "recipient": copy.label, "address": copy.address, "state": notice.state}
-        | {name: getattr(notice, name) for name in ("began", "through", "drafted_at", "approved_at", "correction")}
+        | {
+            name: getattr(notice, name)
+            for name in ("about", "began", "through", "drafted_at", "approved_at", "correction")
+        }
         | {name: getattr(notice.finding.standing, name) for name in ("gross_requirement", "net_capital", "deduction")}
         | {name: getattr(copy.sent, name, None) for name in ("sent_at", "reference", "who")}
         | {"method": copy.sent and copy.sent.get_method_display(), "caveats": " ".join(notice.finding.caveats)}
@@ -119,7 +122,8 @@ class Responses(Table):
 
 class Copies(Table):
     notice = columns.Link("notice", "notice")
-    began = columns.Day("Breach began")
+    about = columns.Text(wrap=True)
+    began = columns.Day()
     through = columns.Day(visible=False)
     state = columns.Badge("Status", tones=dict.fromkeys(UNSENT, "danger"), labels=dict(Notice.State.choices))
     recipient = columns.Text("Copy to", wrap=True)
@@ -206,7 +210,7 @@ REGISTERS = [
     Register(
         "notices",
         "Notices",
-        "Each copy of each notice of a capital breach that ran for any part of the period, as it stands now.",
+        "Each copy of each notice of a capital breach or early warning that ran in the period, as it stands now.",
         notices,
         Copies,
         {},

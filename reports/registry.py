@@ -7,12 +7,16 @@ from margin.services.intraday import ON_INTRADAY
 from margin.services.jobs import JOBS, JobKind
 from margin.services.work_queue import PROPOSALS
 from reports.models.exposure import ExposureFile, IssuedReport
+from reports.models.extensions import ExtensionRequest
 from reports.models.methodology import MethodologyVersion
+from reports.models.notices import Notice, Transmission
 from reports.models.package import ExaminationPackage
+from reports.models.weekly_data import WeeklyExtract
 from reports.package import evidence
 from reports.services import (
     exposure,
     exposure_delivery,
+    extensions,
     intraday_notices,
     methodology,
     notice_drafts,
@@ -20,15 +24,18 @@ from reports.services import (
     proof,
     registers,
     reviews,
+    weekly_data,
 )
 from reports.services.package import PACKAGE_PARTS
 from reports.services.proof import CHAIN_HEADS
 
 REGISTRY = (
     ON_PUBLISH.runs(
+        extensions.alert_on_requests,
         methodology.check_after_close,
         notice_drafts.draft_on_breach,
         reviews.alert_on_reviews,
+        weekly_data.alert_on_weekly_data,
     ),
     ON_INTRADAY.runs(intraday_notices.draft_on_intraday_breach),
     ON_TICK.runs(
@@ -49,8 +56,11 @@ REGISTRY = (
         methodology.package_parts,
         registers.package_parts,
         reviews.package_parts,
+        weekly_data.package_parts,
     ),
     PROPOSALS.runs((MethodologyVersion, "methodology_version")),
-    KEPT_MODELS.runs(ExaminationPackage, ExposureFile, IssuedReport),
+    KEPT_MODELS.runs(
+        ExaminationPackage, ExposureFile, ExtensionRequest, IssuedReport, Notice, Transmission, WeeklyExtract
+    ),
     CHAIN_HEADS.runs(exposure.printed_heads, package.printed_heads),
 )
