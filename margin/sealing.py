@@ -107,7 +107,7 @@ def first_outdated_day() -> date | None:
     )
     if not runs:
         return None
-    closed = {day: rest for day, *rest in runs}
+    closed = {row[0]: row[1:] for row in runs}
     days = list(books.firm_settings().calendar.between(min(books.book_days()[0], runs[0][0]), runs[-1][0]))
     # A change approved while its first day was being closed leaves that day under the wrong rulebook.
     prior, rulebooks = None, _rulebooks(days)

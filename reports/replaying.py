@@ -21,7 +21,10 @@ from margin.sealing import libraries
 
 def unlike_published(run: Run, again: ClosedDay) -> Iterator[str]:
     yield from _unlike(stored.result_of(run), again.result)
-    tables = {"series": (run.outputs.series, again.series), "positions": (run.outputs.positions, again.positions)}
+    tables: dict[str, tuple[str, pl.DataFrame | None]] = {
+        "series": (run.outputs.series, again.series),
+        "positions": (run.outputs.positions, again.positions),
+    }
     tables |= {name: (digest, again.details.get(name)) for name, digest in run.outputs.details.items()}
     for name, (digest, table) in tables.items():
         if table is None or not _alike(storage.get_table(digest), table):

@@ -6,6 +6,7 @@ from django.urls import path
 
 from accounts import books, calendar
 from accounts.actors import Permission
+from accounts.money import ZERO
 from accounts.web.access import actor_of, requires
 from accounts.web.site import MenuItem, Section
 from margin import stored
@@ -52,7 +53,7 @@ def _new_capital(run: Run) -> dict[str, object] | None:
     return {
         "entry": entry,
         "leverage": standing.gross_requirement / left if left > 0 else None,
-        "breach": standing.gross_requirement > max(left, 0) * multiple,
+        "breach": standing.gross_requirement > max(left, ZERO) * multiple,
         "restates": entry.date <= run.date,
     }
 
