@@ -145,7 +145,7 @@ def _find_events(body: pl.DataFrame, header: Header, places: dict[str, int]) -> 
     taken = {place for name, place in places.items() if name != "side"}
     for place in [places["kind"]] if "kind" in places else [place for place in range(width) if place not in taken]:
         cell, distinct = pl.col(str(place)), body[str(place)].unique().drop_nulls()
-        words = distinct if len(distinct) < 30 else []
+        words = distinct.to_list() if len(distinct) < 30 else []
         events = [word for word in words if choices.get(header_key(word)) not in (None, "trade", "transfer")]
         if events:
             own = cell if "kind" in places else pl.when(cell.is_in(events)).then(cell)

@@ -66,7 +66,8 @@ def _position_statement(holdings: Holdings, account: str) -> None:
             own = _SYMBOL.fullmatch(label) and not (below_heading and quantity)
             if own:
                 underlying, heading = label, not quantity
-            if _held(quantity) and (own or below_heading):
+            # A row with no shares still prices the underlying of the options below it.
+            if (own or below_heading) and (_held(quantity) or (quantity and not underlying.startswith("/"))):
                 holdings.add_position(row, account, table, cells, underlying)
             elif _held(quantity):
                 holdings.refuse(row, f"'{label[:60]}' has no symbol above it: group the statement by underlying")

@@ -44,7 +44,8 @@ class ReplacementForm(forms.Form):
     date = forms.DateField(label="Business date", required=False, help_text="For files that give no date themselves.")
 
     def __init__(self, files: list[File], offered: Collection[int], *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, auto_id="again_%s", **kwargs)
+        super().__init__(*args, **kwargs)
+        self.auto_id = "again_%s"  # the page's other form has a date too
         self.held, self.offered = files, sorted(offered)
         for place in self.offered:
             name = files[place][0]
@@ -57,7 +58,8 @@ class ReplacementForm(forms.Form):
         return [(self.held[place][0], self[f"file{place}"], self[f"drop{place}"]) for place in self.offered]
 
     def clean(self) -> None:
-        if sum(file.size or 0 for file in self.files.values()) > MAX_MEGABYTES * 10**6:  # type: ignore[union-attr]
+        sent = (self.cleaned_data.get(f"file{place}") for place in self.offered)
+        if sum(file.size for file in sent if file) > MAX_MEGABYTES * 10**6:
             raise forms.ValidationError(f"{LIMITS}. Send a ZIP archive, or use the import command.")
 
     def corrected(self) -> list[File]:

@@ -45,7 +45,7 @@ def _of_day(batch: Batch, day: date, terms: pl.DataFrame) -> list[Problem]:
     tables = {kind: current(kind, day) for kind in ("positions", "trades", "transfers", "prices", "theoreticals")}
     tables["trades"] = tables["trades"].filter(~pl.col("cancelled"))
     earlier = Book.objects.filter(kind="prices", date__lt=day).order_by("-date", "-version").first()
-    quoted = [tables["prices"], tables["trades"], books.read("prices", earlier and earlier.digest)]
+    quoted = [tables["prices"], tables["trades"], books.read("prices", earlier.digest if earlier else None)]
     supplied = tables["theoreticals"].with_columns(price=pl.max_horizontal(pl.col(POINTS).abs()) / 100)
     held = [tables[kind] for kind in ("positions", "trades", "transfers")]
     dearest = max(_HIGHEST_STRIKE, *(_largest(table["price"]) for table in (*quoted, supplied)))

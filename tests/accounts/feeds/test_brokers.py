@@ -142,6 +142,7 @@ def test_thinkorswims_options_take_their_root_from_the_heading_and_their_cycle()
         ("GE", -50, 60),
     ]
     assert cash == {"00000042SCHW": -1500}
+    assert read({"a.csv": POSITION_STATEMENT}).table("prices").filter(symbol="SPX")["price"].to_list() == [6000]
 
 
 def test_thinkorswims_account_statement_gives_positions_and_the_last_balance():
