@@ -1,5 +1,7 @@
+from datetime import date
 from typing import Any
 
+import msgspec
 from django.urls import path
 from drf_spectacular.utils import extend_schema_view
 from rest_framework import generics, serializers
@@ -8,10 +10,14 @@ from rest_framework.response import Response
 
 from accounts.actors import Permission
 from accounts.web.api import ApiView
-from accounts.web.api_schema import describe
-from margin.models.resolving import ManualPrice
+from accounts.web.api_paging import Paging
+from accounts.web.api_schema import describe, page
+from margin.action_words import doubt_about
+from margin.models.resolving import ManualPrice, PriceConfirmation
+from margin.rules.prices import Suspect
 from margin.services import resolving
-from margin.web.api_checks import PAGING, valid, valid_query
+from margin.services.suspect_prices import confirm_price
+from margin.web.api_checks import PAGING, only_run, valid, valid_query
 
 
 class ClassificationSerializer(serializers.Serializer[Any]):
@@ -106,7 +112,56 @@ class ManualPrices(ApiView, generics.ListAPIView[ManualPrice]):
         return Response(ManualPriceSerializer(entry).data, status=201)
 
 
+class SuspectPrice(Suspect, frozen=True):
+    why: str = ""
+
+
+class SuspectPrices(ApiView):
+    """Correct one through `manual-prices`, or confirm it through `price-confirmations`."""
+
+    permissions = {"GET": Permission.VIEW}
+
+    @describe("The prices that a close doubted.", answer=page(SuspectPrice, date=date), run=True)
+    def get(self, request: Request) -> Response:
+        run = only_run(request, *PAGING)
+        rows = [msgspec.structs.asdict(it) | {"why": doubt_about(it)} for it in resolving.open_suspects(run)]
+        return self.paged(rows, date=run.date)
+
+
+class PriceConfirmationSerializer(serializers.ModelSerializer[PriceConfirmation]):
+    class Meta:
+        model = PriceConfirmation
+        read_only_fields = ["price", "who", "when"]
+        fields = ["id", "symbol", "date", "reason", *read_only_fields]
+
+
+class PriceConfirmations(ApiView):
+    """A confirmation counts once its day is closed again."""
+
+    permissions = {"GET": Permission.VIEW, "POST": Permission.OPERATE}
+    pagination_class = Paging
+
+    @describe(
+        "Suspect prices that were confirmed, newest first.",
+        query=ManualPriceFilterSerializer,
+        answer=PriceConfirmationSerializer(many=True),
+    )
+    def get(self, request: Request) -> Response:
+        rows = PriceConfirmation.objects.filter(**valid_query(request, ManualPriceFilterSerializer, *PAGING))
+        return self.paged(rows, PriceConfirmationSerializer().to_representation)
+
+    @describe(
+        "Confirms a suspect price.", body=PriceConfirmationSerializer, answer=PriceConfirmationSerializer, status=201
+    )
+    def post(self, request: Request) -> Response:
+        given = valid(PriceConfirmationSerializer, request.data)
+        confirmation = confirm_price(self.actor, given["symbol"], given["date"], given["reason"])
+        return Response(PriceConfirmationSerializer(confirmation).data, status=201)
+
+
 urlpatterns = [
+    path("suspect-prices/", SuspectPrices.as_view(), name="api-suspect-prices"),
+    path("price-confirmations/", PriceConfirmations.as_view(), name="api-price-confirmations"),
     path("classifications/", Classifications.as_view(), name="api-classifications"),
     path("deliverables/", Deliverables.as_view(), name="api-deliverables"),
     path("manual-prices/", ManualPrices.as_view(), name="api-manual-prices"),

@@ -20,3 +20,21 @@ class ManualPrice(models.Model):
 
     def __str__(self) -> str:
         return f"Manual price of {self.symbol} for {self.date}"
+
+
+class PriceConfirmation(models.Model):
+    """Someone's word that a price which a close doubted is right."""
+
+    symbol = models.TextField()
+    date = models.DateField(db_index=True)
+    price = models.FloatField()
+    reason = models.TextField()
+    who = models.CharField(max_length=254)
+    when = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+        constraints = [models.UniqueConstraint(fields=["symbol", "date", "price"], name="one_confirmation_a_price")]
+
+    def __str__(self) -> str:
+        return f"Confirmed price of {self.symbol} for {self.date}"

@@ -10,8 +10,10 @@ from accounts.feeds.symbols import describe
 from accounts.models.customers import Account
 from accounts.wording import counted, some
 from margin import stored
+from margin.action_words import doubt_about
 from margin.engine.flags import Flag
 from margin.models.runs import Run
+from margin.rules.prices import Suspect
 from margin.rules.rulebook import Rulebook
 from margin.services.alerts import Condition, sync_alerts
 from margin.services.closes import Publication
@@ -29,6 +31,7 @@ def alert_on_data(publication: Publication) -> None:
     missing = {n: it.figures.as_of for n, it in publication.closed.result.accounts.items() if "missing" in it.flags}
     conditions = [
         *_missing(run, missing, rules),
+        *_suspects(run, publication.closed.result.suspects, rules),
         *_unpriced(_held(run, series, Flag.UNPRICED), rules),
         *_unclassified(_held(run, series, Flag.UNCLASSIFIED), rules),
         *_mark_gaps(_held(run, series, Flag.MARK_GAP), rules),
@@ -86,6 +89,30 @@ def _unpriced(held: pl.DataFrame, rules: Rulebook) -> list[Condition]:
             account=accounts[0] if len(accounts) == 1 else None,
         )
         for symbol, reason, accounts in held.iter_rows()
+    ]
+
+
+def _suspects(run: Run, suspects: list[Suspect], rules: Rulebook) -> list[Condition]:
+    held = [it for it in suspects if it.accounts]
+    effect = (
+        "The firm's totals are incomplete, and no holder's call can be reduced, until it is confirmed or corrected."
+    )
+    rule, page = rules.cite("equity"), reverse("data_quality") + "#suspects"
+    if len(held) > SINGLY:
+        detail = f"{some([describe(it.symbol) for it in held], NAMED)}. {effect}"
+        return [Condition(f"{SCOPE}suspect", f"{len(held):,} prices are suspect", "critical", rule, detail, page)]
+    return [
+        Condition(
+            f"{SCOPE}suspect:{it.symbol}",
+            f"The price of {describe(it.symbol)} is suspect",
+            "high",
+            rule,
+            f"{doubt_about(it)} Held by {some(it.accounts, NAMED)}. {effect}",
+            page,
+            run.seal.reference.settings.calendar.shift(it.since, 1),
+            account=it.accounts[0] if len(it.accounts) == 1 else None,
+        )
+        for it in held
     ]
 
 

@@ -7,7 +7,6 @@ from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.urls import path
-from django.utils.html import format_html_join
 
 from accounts.actors import Permission
 from accounts.feeds.symbols import canonical, describe
@@ -20,23 +19,13 @@ from margin import stored
 from margin.engine.flags import Flag, flag_names
 from margin.models.runs import Run
 from margin.web.flags import FLAG_CHOICES, flag_column, worded
-from margin.web.resolving import NEEDED, remedies
+from margin.web.resolving import NEEDED, Remedies, remedies
 from margin.web.securities import security_context
 from margin.web.tables import ResultTable, results_of
 from margin.web.viewing import url_at, with_run
 
 # Being estimated is no fault in the data.
 FAULTS = ~(Flag.ESTIMATED | Flag.DEFAULT_RATE)
-
-
-class Remedies(columns.Column):
-    css = "wrap"
-
-    def render(self, value: list[tuple[str, str]]) -> str:
-        return format_html_join("", '<a class="d-block" href="{1}">{0}</a>', value)
-
-    def export(self, value: list[tuple[str, str]]) -> str:
-        return "; ".join(label for label, _ in value)
 
 
 class HolderTable(Table):
