@@ -6,6 +6,7 @@ from accounts.services.firm import SETTING_CHECKS
 from accounts.services.outbox import ON_MAIL
 from margin.models.house import HouseRule
 from margin.models.limits import CreditLimit
+from margin.models.resolving import ManualPrice, PriceConfirmation
 from margin.models.risk_analysis import RiskAnalysis
 from margin.models.rulebooks import RulebookChange
 from margin.models.runs import Run
@@ -20,6 +21,7 @@ from margin.services import (
     circumvention,
     closes,
     confirmations,
+    corporate_actions,
     corrections,
     credit_files,
     data_alerts,
@@ -48,6 +50,7 @@ from margin.services import (
     schedule,
     spreading,
     strategy,
+    suspect_prices,
     ten_times,
 )
 from margin.services.closes import ON_PUBLISH
@@ -68,6 +71,7 @@ REGISTRY = (
         firm_events.events_in_force,
         liquidation_practice.waivers_by_day,
         restrictions.restrictions_by_day,
+        suspect_prices.confirmed_prices,
     ),
     ON_PUBLISH.runs(
         calls.index_calls,  # first, since later steps read the register
@@ -76,6 +80,7 @@ REGISTRY = (
         calls.alert_on_calls,
         call_extensions.alert_on_aged_calls,
         circumvention.keep_findings,
+        corporate_actions.alert_on_suggestions,
         corrections.alert_on_correction,
         credit_files.alert_on_credit_files,
         data_alerts.alert_on_data,
@@ -121,7 +126,7 @@ REGISTRY = (
         JobKind("stress", scenarios.stress_job),
     ),
     PROPOSALS.runs((CreditLimit, "limit"), (HouseRule, "house_rule"), (RulebookChange, "rulebook_change")),
-    KEPT_MODELS.runs(Run, RiskAnalysis, ScenarioResult),
+    KEPT_MODELS.runs(ManualPrice, PriceConfirmation, Run, RiskAnalysis, ScenarioResult),
     ROW_CHECKS.runs(row_checks.unlike_history),
     ON_MAIL.runs(alert_mail.start_mail),
     SETTING_CHECKS.runs(rulebooks.keep_starting_rulebook),

@@ -53,6 +53,7 @@ SLOTS = frozenset(
         *("banner", "topbar", "user_menu", "today", "today_side", "today_top"),
         *("account", "account_actions", "account_stats", "account_stress", "account_top", "accounts_actions"),
         *("call", "call_actions", "call_side", "customer", "customer_actions", "run", "run_actions"),
+        *("alert", "data_quality_top"),
         *("data_quality", "disclosure", "documents", "notes", "notice", "security_actions", "stress", "ten_times"),
     }
 )
