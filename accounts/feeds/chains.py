@@ -6,10 +6,11 @@ import polars as pl
 
 from accounts.feeds.cells import Reading, Rows, row_list, shaped
 from accounts.feeds.columns import header_key, header_keys
+from accounts.feeds.headers import Header
 from accounts.feeds.problems import Problems
 
 LISTED = r"[0-9]{6}[CP][0-9]{8}$"
-_LAST_SALE = header_keys("last,last price,last sale,px last,last trade,last trade price")
+_LAST_SALE = header_keys("last,last price,last sale,px last,last trade price")
 _CLOSE = header_keys("close,closing price,close price,eod price")
 _CONTRACT = header_keys("contract symbol,option symbol,contract name,occ symbol,osi symbol,osi,contract")
 _FEW, _SHARE = 5, 0.1  # more bad rows than both of these mean that the file is misread, or damaged
@@ -24,6 +25,12 @@ def is_chain(rows: Rows) -> bool:
     """Whether a price file is a vendor's list of quoted series, rather than the firm's own marks."""
     by_series = rows.has("strike") or header_key(rows.labels.get("symbol", "")) in _CONTRACT
     return by_series and rows.has("bid") and rows.has("ask")
+
+
+def times_its_sales(header: Header) -> bool:
+    """Whether a chain's time is that of each series' last sale, often days old, and not that of its quote."""
+    keys = {name: header_key(header.cells[found[0]]) for name, found in header.places.items()}
+    return keys.get("time") == "time" and keys.get("price") in _LAST_SALE and {"strike", "bid"} <= keys.keys()
 
 
 def gives_last_sales(rows: Rows) -> bool:

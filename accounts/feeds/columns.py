@@ -86,7 +86,7 @@ QUANTITY = Column(
 PRICE = Column(
     "number",
     "close,closing price,close price,mark,mark price,market price,mkt price,settlement price,settle price,px,eod price",
-    "last,last price,last sale,last trade,last trade price,px last,current price,settle,unit price",
+    "last,last price,last sale,last trade price,px last,current price,settle,unit price",
 )
 UNDERLYING = Column("symbol", "underlying symbol,underlying ticker,underlier,und", "root,option root,root symbol")
 EXPIRY = Column("date", "expiration,expiration date,expiry date,exp date,exp,expires", "maturity,maturity date")

@@ -160,7 +160,7 @@ def _keep(rows: Rows) -> None:
     listed, cash = good.filter(role="position"), good.filter(role="cash").with_columns(cash="value")
     held = listed.filter(pl.col("quantity") != 0)
     # A quantity of zero says that an account holds nothing, where leaving it out would say nothing.
-    flat = cash.join(held, "account", "anti").unique("account", keep="first", maintain_order=True)
+    flat = good.join(held, "account", "anti").unique("account", keep="first", maintain_order=True)
     flat = flat.with_columns(symbol=pl.lit("CASH"), quantity=pl.lit(0.0))
     reading.tables["positions"] = pl.concat([shaped("positions", held), shaped("positions", flat)])
     priced = listed.drop_nulls("price").with_columns(origin=pl.lit("position"), basis=pl.lit("price"))

@@ -8,7 +8,7 @@ import polars as pl
 
 from accounts.calendar import Calendar
 from accounts.feeds.cells import Reading, Rows, shaped
-from accounts.feeds.chains import is_chain
+from accounts.feeds.chains import is_chain, times_its_sales
 from accounts.feeds.columns import NUMBER, Column, header_key, need
 from accounts.feeds.daily import DAILY_RULES, dollars_only
 from accounts.feeds.dating import NO_DATE, agreed, own_date, own_order_assumed
@@ -41,6 +41,8 @@ def read_table(
         elif "right" not in places and "strike" not in places:  # with no terms, these only describe the symbol
             dated = "security_type" in places or (kind == "positions" and _heads_an_expiry(header))
             places = {name: at for name, at in places.items() if name != "underlying" and (dated or name != "expiry")}
+        if kind == "prices" and not mapping and times_its_sales(header):
+            del places["time"]
         if kind == "trades" and "kind" in places:
             columns |= {name: replace(columns[name], required=False) for name in ("price", "time")}
         if "date" in columns and ("time" not in columns or (kind == "prices" and "time" not in places)):

@@ -29,6 +29,11 @@ def test_a_chain_takes_the_mid_then_a_last_sale_above_zero():
     assert rows("prices", text, "price basis volatility", "puts.csv") == expected
 
 
+def test_the_time_of_a_chains_last_sale_does_not_date_its_quote():
+    text = f"symbol,strike,last,bid,ask,time\n{PUT},200,3,4,5,02/27/26\n"
+    assert rows("prices", text, "date time price") == [(DAY, None, 4.5)]
+
+
 def test_a_firms_own_mark_beats_the_mid_unless_it_is_zero_under_a_bid():
     text = f"symbol,price,bid,ask\n{put(1)},3,4,5\n{put(2)},0,4,5\n{put(3)},0,0,0.1\nCHFUSD,0,,\n"
     assert rows("prices", text, "price") == [(3,), (4.5,), (0,)]
