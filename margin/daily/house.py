@@ -1,19 +1,25 @@
 """Each account's house margin in cents, and its house call. Nothing regulatory reads either."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
 import msgspec
+import numpy as np
+import polars as pl
 
 from accounts.money import ZERO, cents
 from margin.daily.figures import MarginedBook
-from margin.daily.inputs import DayInputs
+from margin.daily.inputs import ClosedDay, DayInputs
 from margin.daily.linked import parent_excess, uncovered
 from margin.daily.results import DayResult
 from margin.daily.roster import Entry
+from margin.engine.concentration import exposures
 from margin.engine.house_margin import house_charges
-from margin.engine.series import Holdings, Series
+from margin.engine.market import Market
+from margin.engine.requirement import Layout
+from margin.engine.series import Floats, Holdings, Series
 from margin.rules.house import HouseMargin, Rule
 
 
@@ -71,6 +77,41 @@ def house_margins(
                 margins[number], cover=-excess[number] - call, call=call, since=since
             )
     return margins
+
+
+@dataclass(frozen=True)
+class HouseTerms:
+    """All that one account's house margin depends on beside its own positions."""
+
+    rules: tuple[Rule, ...]  # those that apply to its customer
+    customer: str
+    elsewhere: pl.DataFrame  # the `exposures` of the customer's other accounts
+    other_requirements: tuple[Decimal, ...]
+
+    def extras(self, series: Series, books: Holdings, market: Market) -> Floats:
+        """What the rules add to each of the account's alternative `books`. `series` must have every volatility."""
+        charges = house_charges(series, books, [self.customer] * books.owners, self.rules, market, self.elsewhere)
+        extras = charges.ranges + charges.concentration + charges.liquidity
+        if add_ons := [rule for rule in self.rules if rule.kind == "add_on"]:
+            own = Layout(series, books).requirement(series)
+            total, equally = own + float(sum(self.other_requirements)), 1 / (1 + len(self.other_requirements))
+            weight = np.divide(own, total, out=np.full(len(own), equally), where=total > 0)
+            extras += sum(float(rule.amount) * weight + float(rule.share) * own for rule in add_ons)
+        return extras
+
+
+def house_terms(rules: Sequence[Rule], closed: ClosedDay, number: str, customer: str) -> HouseTerms | None:
+    """With the customer's other accounts as they closed. None if no rule applies to the customer."""
+    own = tuple(rule for rule in rules if rule.customer in ("", customer))
+    if not own:
+        return None
+    others = {key: it for key, it in closed.result.accounts.items() if it.customer == customer and key != number}
+    elsewhere = pl.DataFrame(schema={"base": pl.String, "shares": pl.Float64})
+    if others and any(rule.kind == "liquidity" for rule in own):
+        positions = closed.positions.filter(pl.col("account").is_in(list(others)))
+        series = Series.of(closed.series, positions["symbol"])
+        elsewhere = exposures(series, series.holdings(positions, pl.Series(list(others))))
+    return HouseTerms(own, customer, elsewhere, tuple(it.figures.requirement for it in others.values()))
 
 
 def effects(result: DayResult, before: dict[str, HouseMargin], after: dict[str, HouseMargin]) -> list[Effect]:

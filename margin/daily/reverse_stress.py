@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from margin.daily.results import DayResult, StressSummary
 from margin.daily.reverse_results import CurvePoint, FirmReverseStress
 from margin.daily.stress import stress_table, summarise, with_consequences
+from margin.engine import reverse_stress
 from margin.engine.reverse_stress import market_moves, nearest_crossings, points_of_no_return
 from margin.engine.scenarios import Scenario
 from margin.engine.series import Floats
 from margin.engine.stress import Stresser
 
-RANGES = 2  # a point of no return within this many ten-point ranges is near
+RANGES = reverse_stress.RANGES
 
 
 def firm_reverse_stress(
@@ -69,7 +70,7 @@ def no_return_table(stresser: Stresser, result: DayResult) -> pl.DataFrame:
         .then(pl.lit("unknown"))
         .when(pl.col("move").is_null())
         .then(pl.lit("none"))
-        .when(pl.col("move").abs().round(8) < RANGES * pl.col("range"))
+        .when(pl.col("near_move").is_not_null())
         .then(pl.lit("near"))
         .otherwise(pl.lit("far"))
     )
@@ -80,6 +81,7 @@ def no_return_table(stresser: Stresser, result: DayResult) -> pl.DataFrame:
             outcome.alias("outcome"),
             pl.when(~pl.col("missing")).then(pl.col("underlying", "move", "range")),
             "complete",
+            pl.when(~pl.col("missing")).then(pl.col("near_underlying", "near_move")),
         )
         .sort("account")
     )

@@ -1,15 +1,22 @@
-"""Each book's exposure to each underlying, and how long the market would take to absorb it."""
+"""Each book's exposure to each underlying, its loss if that gaps, and how long the market would take to absorb it."""
 
 from typing import overload
 
+import numpy as np
 import polars as pl
 
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.flags import Flag
+from margin.engine.market import Market
+from margin.engine.requirement import worst_loss
+from margin.engine.revaluation import with_debt_exposure
+from margin.engine.scenarios import RATES
+from margin.engine.search import STILL, ClassBooks
 from margin.engine.series import Holdings, Series
+from margin.engine.stress import scenario_gains
 
-BROAD, NO_SECTOR = "Broad indexes", "No sector stated"
+BROAD, TREASURIES, NO_SECTOR = "Broad indexes", "Treasuries", "No sector stated"
 
 _KIND = pl.col("kind")
 _SIZE = pl.col("multiplier") * pl.col("fx")
@@ -20,9 +27,19 @@ def exposures(series: Series, holdings: Holdings) -> pl.DataFrame:
 
     `net` and `shares` are delta-equivalent and signed; `gross` adds up each position's dollars without its sign.
     A position whose delta is unknown adds nothing and clears `complete`. `shares` is null if it cannot be known.
-    Debt and money funds do not move with a share price, and have no rows.
+    A bond counts at its value, and its `shares` are its face. Treasuries are `broad`. Money funds have no rows.
     """
-    units = unit_exposures(series.frame)
+    debt, treasury = pl.col("debt"), pl.col("treasury")
+    units = (
+        unit_exposures(with_debt_exposure(series.frame))
+        .with_columns(debt=series.frame["kind"].is_in(kinds.DEBT), treasury=series.frame["kind"] == "treasury")
+        .with_columns(
+            moves=pl.col("moves") | debt,
+            shares=pl.when(debt).then(1.0).otherwise("shares"),
+            broad=pl.col("broad") | treasury,
+            sector=pl.coalesce("sector", pl.when(treasury).then(pl.lit(TREASURIES))),
+        )
+    )
     positions = (
         units.select("base", "dollars", "shares", "moves")[holdings.series]
         .with_columns(
@@ -43,6 +60,36 @@ def exposures(series: Series, holdings: Holdings) -> pl.DataFrame:
         )
         .join(traits, on="base")
         .sort("owner", "base")
+    )
+
+
+def with_gap_losses(held: pl.DataFrame, series: Series, holdings: Holdings, market: Market) -> pl.DataFrame:
+    """Adds to `exposures` each row's `class`, and the worst loss on a fall and on a rise of up to the firm's name gap.
+
+    A class moves as one, so its loss stands once, on the owner's largest row in it. A Treasury gaps by the standard
+    rate shifts. A broad index is no name, and has none.
+    """
+    frame, size = series.frame, market.settings.name_gap
+    books = ClassBooks(frame, holdings, market)
+    treasury, name = (frame["kind"] == "treasury").to_numpy(), (frame["breadth"] != "broad").to_numpy()
+    gains = books.points(name & ~treasury, size, size)
+    if treasury.any():
+        shifted = scenario_gains(frame.filter(treasury), market, sorted(RATES, key=lambda it: -it.rates))
+        gains[:, [0, -1]] += books.held[:, np.flatnonzero(treasury)] @ shifted[:, [0, -1]]
+    losses = pl.DataFrame(
+        {
+            "owner": books.owner,
+            "class": frame["class"].gather(books.member),
+            "gap_down": worst_loss(gains[:, :STILL]),
+            "gap_up": worst_loss(gains[:, STILL:]),
+        }
+    ).filter(name[books.member])
+    largest = pl.col("gross").rank("ordinal", descending=True).over("owner", "class") == 1
+    return (
+        held.join(frame.select("base", "class").unique("base", keep="first"), on="base", maintain_order="left")
+        .join(losses, on=["owner", "class"], how="left", maintain_order="left")
+        .with_columns(pl.when(largest).then(pl.col("gap_down", "gap_up")))
+        .with_columns(gap_loss=pl.max_horizontal("gap_down", "gap_up"))
     )
 
 
@@ -105,7 +152,9 @@ def by_underlying(named: pl.DataFrame, share_of_volume: float) -> pl.DataFrame:
     shares = pl.col("shares")
     side = pl.max_horizontal(shares.clip(lower_bound=0).sum(), -shares.clip(upper_bound=0).sum())
     sizes = named.group_by("base").agg(
-        pl.col("sector", "average_volume").first(), shares=pl.when(shares.null_count() == 0).then(side)
+        pl.col("sector", "average_volume").first(),
+        *([_gap_loss()] if "gap_loss" in named.columns else []),
+        shares=pl.when(shares.null_count() == 0).then(side),
     )
     days = days_to_liquidate(shares, pl.col("average_volume"), share_of_volume)
     return _sides(named, "base").join(sizes.with_columns(days), on="base", maintain_order="left")
@@ -135,6 +184,38 @@ def by_account(named: pl.DataFrame) -> pl.DataFrame:
         .drop("name_gross")
         .sort("account")
     )
+
+
+def by_customer(named: pl.DataFrame, customers: dict[str, str], share_of_volume: float) -> pl.DataFrame:
+    """Each customer's class with the largest gap loss over all its accounts, worst first. `named` has gap losses.
+
+    One account's gain secures no other's loss, so nothing nets between them.
+    """
+    shares, net = pl.col("shares"), pl.col("net")
+    held = named.with_columns(customer=pl.col("account").replace_strict(customers, return_dtype=pl.String))
+    worst = (
+        held.group_by("customer", "class")
+        .agg(_gap_loss(), falls=pl.sum("gap_down") >= pl.sum("gap_up"))
+        .drop_nulls("gap_loss")
+        .sort(pl.col("gap_loss").round(2), "class", "customer", descending=[True, False, False])
+        .unique("customer", keep="first", maintain_order=True)
+    )
+    side = shares.sum().over("customer", "base", shares > 0)
+    traits = (
+        held.join(worst, on=["customer", "class"], how="semi", maintain_order="left")
+        .with_columns(days_to_liquidate(side, pl.col("average_volume"), share_of_volume))
+        .group_by("customer")
+        .agg(pl.col("base").get(pl.col("gross").arg_max()), net.sum(), pl.max("days"), pl.n_unique("account"))
+        .rename({"account": "accounts"})
+    )
+    whole = held.group_by("customer").agg(pl.col("complete").all())
+    return worst.join(traits, on="customer", maintain_order="left").join(whole, on="customer", maintain_order="left")
+
+
+def _gap_loss() -> pl.Expr:
+    """Of accounts that all take the same gap."""
+    worse_way = pl.max_horizontal(pl.sum("gap_down"), pl.sum("gap_up"))
+    return pl.when(pl.col("gap_loss").count() > 0).then(worse_way).alias("gap_loss")
 
 
 def _sides(named: pl.DataFrame, key: str) -> pl.DataFrame:

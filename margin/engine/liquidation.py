@@ -1,26 +1,30 @@
-"""Closing trades that cure a deficiency without stripping a hedge. Every candidate goes through the engine."""
+"""Closing trades that meet an account's calls, and raise neither its worst market scenario nor its worst name gap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from accounts.money import ZERO, cents
+from margin.engine import kinds
+from margin.engine.cure_search import Problem, as_holdings, cheapest_cure
+from margin.engine.factors import Factors
 from margin.engine.flags import Flag
-from margin.engine.requirement import Margins, margin_holdings
-from margin.engine.series import Floats, Holdings, Ints, Series, index_in
-from margin.engine.tails import TailGauge, Tails
+from margin.engine.market import Market
+from margin.engine.requirement import Layout
+from margin.engine.revaluation import Revaluer, with_every_volatility
+from margin.engine.scenarios import GRID, HISTORY
+from margin.engine.series import Bools, Floats, Holdings, Ints, Series, index_in
+from margin.engine.stress import scenario_gains
+from margin.engine.tails import FAR_MOVES, TailGauge, Tails
+from margin.engine.valuation import EXERCISED, value_securities
 
-_NOISE = 1e-6
-_UNDER_HALF_A_CENT = 0.004
-# The search is bounded, so that a large account is still quick.
-_FINE_STEPS = 6  # in one block; after that it is cut as a whole
-_LEADS, _PARTNERS, _FINALISTS = 8, 2, 5
-_PARTS = np.array([1, 0.5, 0.25])
-_WORTHWHILE = 0.02  # of a block's requirement
-_NEARLY_AS_GOOD = 0.8  # of the best relief for each dollar traded
+_DELIVERS = (EXERCISED & pl.col("kind").is_in(kinds.OPTIONS)).fill_null(False)
+_IN_HAND = 0.03
+
+HouseExtras = Callable[[Series, Holdings, Market], Floats]  # what house rules add to each of several books
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,15 @@ class Step:
     relief: Decimal
     requirement: Decimal  # of the account, after the step
     deficiency: Decimal
+    house_call: Decimal = ZERO
+
+
+@dataclass(frozen=True)
+class Risk:
+    """An account's worst losses, by the house model."""
+
+    market_loss: Decimal  # over the grid and the historical days
+    gap_loss: Decimal  # if one name gaps alone
 
 
 @dataclass(frozen=True)
@@ -48,7 +61,24 @@ class Proposal:
     requirement: Decimal
     steps: list[Step]
     unpriced: list[str]
-    left_alone: list[str]  # priced, but expired or in a class with an unpriced position
+    left_alone: list[str]  # priced, but not to be traded
+    house_call: Decimal = ZERO
+    why_left: dict[str, str] = field(default_factory=dict)
+    arriving: dict[str, float] = field(default_factory=dict)  # shares, by exercise or assignment
+    risk_before: Risk | None = None
+    risk_after: Risk | None = None
+
+    @property
+    def house_remaining(self) -> Decimal:
+        return self.steps[-1].house_call if self.steps else self.house_call
+
+    @property
+    def cured(self) -> bool:
+        return not (self.remaining or self.house_remaining)
+
+    @property
+    def trades(self) -> dict[str, float]:
+        return {leg.symbol: leg.quantity for step in self.steps for leg in step.legs}
 
     @property
     def requirement_after(self) -> Decimal:
@@ -68,74 +98,106 @@ class Proposal:
         return cents(sum(leg.value for step in self.steps for leg in step.legs))
 
 
-@dataclass(eq=False)
-class _Block:
-    """A top-level unit, with what carries strategy margin on the same underlyings. Blocks never offset."""
+def propose(
+    series_table: pl.DataFrame,
+    positions: pl.DataFrame,
+    deficiency: Decimal,
+    market: Market | None = None,
+    house_call: Decimal = ZERO,
+    house: HouseExtras | None = None,
+) -> Proposal:
+    """`positions` are one account's. Trades at these prices leave equity as it is, so the requirement must fall.
 
-    tails: Tails
-    held: Ints
-    classes: Ints
-    quantity: Floats
-    free: Floats  # 1 where it may be traded
-    cost: Floats
-    steps: int = 0
-    moves: "list[_Move]" = field(default_factory=list)
-
-    @cached_property
-    def gauge(self) -> TailGauge:
-        return TailGauge(self.tails, self.held, self.classes)
-
-
-@dataclass(frozen=True, eq=False)
-class _Move:
-    block: _Block
-    closed: Floats  # signed as the positions are
-    relief: float
-    cost: float
-
-    @property
-    def merit(self) -> float:
-        return self.relief / self.cost
-
-
-class _SmallAccount(Series):
-    """The series of an account that pays the raised minimum, as does every book tried for it."""
-
-
-def _margined(series: Series, books: Holdings) -> Margins:
-    return margin_holdings(
-        series, replace(books, small=np.ones(books.owners, bool)) if isinstance(series, _SmallAccount) else books
-    )
-
-
-def propose(series_table: pl.DataFrame, positions: pl.DataFrame, deficiency: Decimal) -> Proposal:
-    """`positions` are one account's. Trades at these prices leave equity as it is, so the requirement must fall."""
-    series = Series.of(series_table, positions["symbol"])
+    Without a `market` no scenario can be priced, and the trades uncover no risk at expiry instead.
+    """
+    series = _with_deliverables(series_table, positions, market)
     holdings = series.holdings(positions, positions["account"].head(1))
-    if holdings.small is not None and holdings.small.any():
-        series = _SmallAccount(series.frame)
     if not len(holdings.series):
-        return Proposal(deficiency, ZERO, [], [], [])
-    quantity = np.bincount(holdings.series, holdings.quantity, minlength=series.frame.height).astype(float)
-    classes = series.frame["class"].rank("dense").to_numpy().astype(np.int64)
-    unpriced = (series.flags & Flag.UNPRICED.value > 0) & (quantity != 0)
-    # Nobody can tell what hedges a position that cannot be valued, so its whole class stays.
-    fixed = np.isin(classes, classes[unpriced]) | series.frame["expired"].fill_null(False).to_numpy()
+        return Proposal(deficiency, ZERO, [], [], [], house_call)
+    frame, small = series.frame, holdings.small is not None and bool(holdings.small.any())
+    held = np.bincount(holdings.series, holdings.quantity, minlength=frame.height).astype(float)
+    arriving = _arriving(series, held)
+    unpriced = (series.flags & Flag.UNPRICED.value > 0) & (held != 0)
+    why = _why_untradable(frame, held + arriving, unpriced)
 
-    requirement = float(margin_holdings(series, holdings).requirement[0])
-    target = cents(requirement) - deficiency
-    blocks = _blocks(series, quantity, classes, ~fixed)
-    for block in blocks:
-        block.steps = _FINE_STEPS if target <= 0 else 0
-    need = requirement - float(target) - _UNDER_HALF_A_CENT if deficiency > 0 else 0.0
-    symbols = series.frame["symbol"]
+    def tiered(books: Holdings) -> Holdings:
+        return replace(books, small=np.ones(books.owners, dtype=bool)) if small else books
+
+    def requirement(books: Holdings) -> Floats:
+        return Layout(series, tiered(books)).requirement(series)
+
+    extra = (lambda books: house(series, tiered(books), market)) if house and market else None
+    now = cents(float(requirement(holdings)[0]))
+    house_now = now + cents(float(extra(holdings)[0])) if extra else now
+    block = _blocks(series)
+    outcomes = _scenario_outcomes(frame, market) if market else []
+    guards, floors = _worst_kept(outcomes, held) if market else _tails_kept(series, held, block)
+    problem = Problem(
+        held=held,
+        closable=(held + arriving) * why.is_null().to_numpy(),
+        # A worthless option still costs something to close.
+        cost=np.maximum(_unit_values(series), np.maximum(series.amounts("minimum_short"), 0.01)),
+        block=block,
+        guards=guards,
+        floors=floors,
+        requirement=requirement,
+        target=float(now - deficiency),
+        extra=extra,
+        # A house margin's parts are rounded one by one, so a few cents are kept in hand.
+        house_target=float(house_now - deficiency - house_call) - _IN_HAND if extra else np.inf,
+    )
+    closed = cheapest_cure(problem) if deficiency > 0 or house_call > 0 else np.zeros(frame.height)
+    symbols = frame["symbol"].to_list()
+    left = np.flatnonzero(why.is_not_null().to_numpy() & ~unpriced & (held + arriving != 0)).tolist()
     return Proposal(
         deficiency,
-        cents(requirement),
-        _verified(series, quantity, _search(series, blocks, need), target),
-        symbols.filter(unpriced).to_list(),
-        symbols.filter(fixed & ~unpriced & (quantity != 0)).to_list(),
+        now,
+        _steps(series, problem, closed, arriving),
+        frame["symbol"].filter(unpriced).to_list(),
+        [symbols[at] for at in left],
+        house_call,
+        {symbols[at]: why[at] for at in left},
+        {symbols[at]: float(arriving[at]) for at in np.flatnonzero(arriving)},
+        *(_risk(outcomes, book) for book in (held, problem.books(closed)) if outcomes),
     )
+
+
+def _with_deliverables(table: pl.DataFrame, positions: pl.DataFrame, market: Market | None) -> Series:
+    """The account's series, and the shares that its expired options become."""
+    frame = Series.of(table, positions["symbol"]).frame
+    delivered = frame.filter(_DELIVERS)["underlying"].drop_nulls()
+    if len(delivered):
+        frame = Series.of(table, pl.concat([frame["symbol"], delivered])).frame
+        unvalued = delivered.filter(~delivered.is_in(frame["symbol"].implode()))
+        if market and len(unvalued):
+            frame = pl.concat([frame, value_securities(unvalued, market)], how="diagonal_relaxed").sort("symbol")
+    return Series(with_every_volatility(frame, market) if market else frame)
+
+
+def _arriving(series: Series, held: Floats) -> Floats:
+    frame, exposure = series.frame, series.amounts("exposure")
+    into = index_in(frame["underlying"], frame["symbol"])
+    rows = np.flatnonzero(frame.select(_DELIVERS).to_series().to_numpy() & (into >= 0) & (exposure[into] != 0))
+    shares = held[rows] * exposure[rows] / exposure[into[rows]]
+    return np.bincount(into[rows], shares, minlength=frame.height).astype(float).round(6)
+
+
+def _why_untradable(frame: pl.DataFrame, held: Floats, unpriced: Bools) -> pl.Series:
+    volume, flags = pl.col("average_volume"), pl.col("flags")
+    reasons = {
+        # Nobody can tell what hedges a position that cannot be valued, so its whole class stays.
+        "something on its underlying cannot be valued": pl.col("class").is_in(
+            frame["class"].filter(unpriced).implode()
+        ),
+        "it has no price": (flags & Flag.UNPRICED.value) > 0,
+        "it has expired": pl.col("expired"),
+        "its price is stale, so it may be halted": (flags & Flag.STALE.value) > 0,
+        "its average volume is zero": (volume == 0) & (pl.col("symbol") == pl.col("base")),
+        "it is non-marginable and no volume is stated, so it may be restricted": (
+            (pl.col("kind") == "non_marginable") & volume.is_null() & pl.lit(pl.Series(held > 0))
+        ),
+    }
+    return frame.select(pl.coalesce(pl.when(it).then(pl.lit(why)) for why, it in reasons.items())).to_series()
 
 
 def _unit_values(series: Series) -> Floats:
@@ -143,148 +205,79 @@ def _unit_values(series: Series) -> Floats:
     return np.abs([series.amounts("value"), series.amounts("settlement"), controls]).max(axis=0)
 
 
-def _blocks(series: Series, quantity: Floats, classes: Ints, free: Floats) -> list[_Block]:
+def _class_numbers(frame: pl.DataFrame) -> Ints:
+    return frame["class"].rank("dense").to_numpy().astype(np.int64)
+
+
+def _blocks(series: Series) -> Ints:
+    """Top-level units, each with what carries strategy margin on the same underlyings. Blocks never offset."""
     class_index = index_in(series.frame["class"], series.classes["class"])
     unit = np.append(series.levels[-1].node_of_class, 0)[class_index]
-    key = np.where(class_index >= 0, unit, -classes)
-    # A worthless option still costs something to close.
-    cost = np.maximum(_unit_values(series), np.maximum(series.amounts("minimum_short"), 0.01))
-    tails = Tails(series)
-    members = (np.flatnonzero((key == each) & (quantity != 0)) for each in np.unique(key[quantity != 0]))
-    return [_Block(tails, held, classes[held], quantity[held], free[held] * 1.0, cost[held]) for held in members]
+    return np.unique(np.where(class_index >= 0, unit, -_class_numbers(series.frame)), return_inverse=True)[1]
 
 
-def _search(series: Series, blocks: list[_Block], need: float) -> list[_Move]:
-    """Takes the safe move with the most relief for each dollar traded, until one cures; that one is cut to size."""
-    taken: list[_Move] = []
-    changed = blocks
-    while need > 0:
-        _find_moves(series, changed)
-        moves = [move for block in blocks for move in block.moves]
-        if not moves:
-            break
-        move = max((block.moves[0] for block in blocks if block.moves), key=lambda move: move.merit)
-        if move.relief >= need:
-            curing = sorted((each for each in moves if each.relief >= need), key=lambda each: -each.merit)
-            move = min((_trimmed(series, each, need) for each in curing[:_FINALISTS]), key=lambda each: each.cost)
-        block = move.block
-        block.quantity, block.steps = block.quantity - move.closed, block.steps + 1
-        need, changed = need - move.relief, [block]
-        last = taken[-1] if taken else None
-        if last and last.block is block and np.array_equal(last.closed != 0, move.closed != 0):
-            taken[-1] = _Move(block, last.closed + move.closed, last.relief + move.relief, last.cost + move.cost)
-        else:
-            taken.append(move)
-    return taken
+def _scenario_outcomes(frame: pl.DataFrame, market: Market) -> list[Floats]:
+    """What a unit of each series gains in each market scenario; and in each gap, down or up, of one name."""
+    size, classes = market.settings.name_gap, _class_numbers(frame)
+    gaps = Revaluer(frame, market).gains(Factors(frame, market).gaps(np.array([-size, size])))
+    names = classes[:, None] == np.unique(classes[(frame["breadth"] != "broad").to_numpy()])
+    return [scenario_gains(frame, market, [*GRID, *HISTORY]), np.hstack([names * gaps[:, :1], names * gaps[:, 1:]])]
 
 
-def _find_moves(series: Series, blocks: list[_Block]) -> None:
-    for block in blocks:
-        block.moves = []
-    trials = [(block, _candidates(series, block)) for block in blocks if (block.quantity * block.free).any()]
-    for (block, closed), relief in zip(trials, _safe_relief(series, trials), strict=True):
-        cost = np.maximum(np.abs(closed) @ block.cost, _NOISE)
-        merit = np.where(relief > max(_NOISE, _WORTHWHILE * relief.max()), relief / cost, 0)
-        # Among those nearly as good as the best the largest goes first, which keeps the list short.
-        order = np.lexsort((-merit, -relief * (merit >= _NEARLY_AS_GOOD * merit.max())))
-        rows = dict.fromkeys([*order[:2], int(relief.argmax())])
-        block.moves = [_Move(block, closed[row], relief[row], cost[row]) for row in rows if merit[row]]
+def _worst_kept(outcomes: list[Floats], held: Floats) -> tuple[Floats, Floats]:
+    """No outcome of a set may be worse than the set's worst is now."""
+    return np.hstack(outcomes), np.concatenate([np.full(it.shape[1], (held @ it).min(initial=0)) for it in outcomes])
 
 
-def _candidates(series: Series, block: _Block) -> Floats:
-    """The whole block; each class and expiry; the positions that lose most, alone and with what hedges them."""
-    free = block.quantity * block.free
-    if np.count_nonzero(block.quantity) == 1 or (block.steps >= _FINE_STEPS and block.free.all()):
-        return free[None]
-    sets = [free, *(free * (block.classes == each) for each in np.unique(block.classes))]
-    if block.steps >= _FINE_STEPS:
-        return np.array(sets)
-    gains = series.gains[block.held] * block.quantity[:, None]
-    loss = -gains[:, gains.sum(axis=0).argmin()]
-    loss = loss + np.abs(free) * series.amounts("minimum_short")[block.held]
-    loss = loss + np.abs(free) * series.amounts("strategy_long")[block.held]
-    expiry, own = block.tails.expiry[block.held], np.eye(len(free), dtype=bool)
-    rise, fall = block.tails.rise[block.held] * free, block.tails.fall[block.held] * free
-    for lead in [each for each in np.argsort(-loss, kind="stable") if free[each]][:_LEADS]:
-        same_class = block.classes == block.classes[lead]
-        sets += [free * own[lead], free * (same_class & (expiry == expiry[lead]))]
-        side = rise if rise[lead] < 0 else fall
-        hedges = np.flatnonzero(same_class & (side > 0)) if side[lead] < 0 else np.array([], dtype=int)
-        for hedge in hedges[np.argsort(expiry[hedges] != expiry[lead], kind="stable")][:_PARTNERS]:
-            matched = min(-side[lead], side[hedge])
-            sets.append(free * (own[lead] * matched / -side[lead] + own[hedge] * matched / side[hedge]))
-    distinct = np.array(list({each.tobytes(): each for each in (row + 0.0 for row in sets)}.values()))
-    return _whole(block, (distinct[:, None] * _PARTS[:, None]).reshape(-1, len(free)))
+def _tails_kept(series: Series, held: Floats, block: Ints) -> tuple[Floats, Floats]:
+    tails, classes, guards, floors = Tails(series), _class_numbers(series.frame), [], []
+    for rows in (np.flatnonzero(block == each) for each in np.unique(block)):
+        gauge = TailGauge(tails, rows, classes[rows])
+        columns = np.hstack([gauge.gains, gauge.cover])
+        guards.append(np.zeros((len(held), columns.shape[1])))
+        guards[-1][rows] = columns
+        far, uncovered = np.split(gauge(held[None, rows])[0], [gauge.gains.shape[1] // FAR_MOVES.shape[1]])
+        floors += [-np.repeat(far, FAR_MOVES.shape[1]), -uncovered]
+    return np.hstack(guards), np.concatenate(floors)
 
 
-def _whole(block: _Block, closed: Floats) -> Floats:
-    """Whole shares and contracts. Only a position that is closed outright takes its fraction of a share with it."""
-    size, held = np.abs(closed), np.abs(block.quantity)
-    return np.sign(closed) * np.where(size > held - _NOISE, held, np.minimum(np.round(size), held))
+def _risk(outcomes: list[Floats], book: Floats) -> Risk:
+    return Risk(*(cents(0.0 - float((book @ it).min(initial=0))) for it in outcomes))
 
 
-def _trimmed(series: Series, move: _Move, need: float) -> _Move:
-    """The least part of a move that still cures, and is still safe once it is rounded."""
-    block, best, size = move.block, move, np.abs(move.closed)
-    lots = max(size[size > 0].min(), 1.0)
-    low, high = 0.0, 1.0
-    while (high - low) * size.max() > 0.5:
-        parts = np.linspace(low, high, 17)[1:]
-        # In lots of the smallest leg too, which keeps a spread's ratio.
-        both = np.concatenate([parts, np.minimum(np.ceil(parts * lots - _NOISE) / lots, 1)])
-        closed = _whole(block, both[:, None] * move.closed)
-        (relief,) = _safe_relief(series, [(block, closed)])
-        cost = np.where(relief >= need, np.abs(closed) @ block.cost, np.inf)
-        if not np.isfinite(cost).any():
-            break
-        row = int(cost.argmin())
-        if cost[row] < best.cost:
-            best = _Move(block, closed[row], relief[row], cost[row])
-        low, high = parts[row % len(parts)] - (high - low) / len(parts), parts[row % len(parts)]
-    return best
+def _in_safe_order(problem: Problem, closed: Floats) -> list[Floats]:
+    """A step for each block, most relief for each dollar first. Those that are unsafe without each other are one."""
+    members = problem.block == np.unique(problem.block[closed > 0])[:, None]
+    waiting = members * closed
+    before, after = (problem.requirement(as_holdings(members * it)) for it in (problem.held, problem.books(closed)))
+    waiting = waiting[np.argsort((after - before) / (waiting @ problem.cost), kind="stable")]
+    steps, done = [], np.zeros(len(closed))
+    while len(waiting):
+        safe = problem.safe(done + waiting)
+        taken = np.arange(len(waiting)) == safe.argmax() if safe.any() else np.ones(len(waiting), dtype=bool)
+        steps.append(waiting[taken].sum(axis=0))
+        done, waiting = done + steps[-1], waiting[~taken]
+    return steps
 
 
-def _safe_relief(series: Series, trials: list[tuple[_Block, Floats]]) -> list[Floats]:
-    """By how much each row of closing trades lowers its block's requirement; zero if it raises any measure of risk."""
-    if not trials:
-        return []
-    books = [np.vstack([block.quantity, block.quantity - closed]) for block, closed in trials]
-    starts = np.cumsum([0, *map(len, books)])
-    owner, held, quantity = [], [], []
-    for (block, _), book, start in zip(trials, books, starts, strict=False):
-        rows, places = np.nonzero(book)
-        owner.append(rows + start)
-        held.append(block.held[places])
-        quantity.append(book[rows, places])
-    holdings = Holdings(int(starts[-1]), np.concatenate(owner), np.concatenate(held), np.concatenate(quantity))
-    margins = _margined(series, holdings)
-    worst = np.bincount(margins.units.owner, margins.units.worst_loss, minlength=holdings.owners)
-    figures = np.column_stack([margins.requirement, margins.portfolio, worst])
-    reliefs = []
-    for (block, _), book, start in zip(trials, books, starts, strict=False):
-        risk = figures[start : start + len(book)]
-        if book[1:].any():
-            risk = np.hstack([risk, block.gauge(book)])
-        safe = (risk[1:] <= risk[0] * (1 + 1e-12) + _NOISE).all(axis=1)
-        reliefs.append(np.where(safe, risk[0, 0] - risk[1:, 0], 0.0))
-    return reliefs
-
-
-def _verified(series: Series, quantity: Floats, moves: list[_Move], target: Decimal) -> list[Step]:
+def _steps(series: Series, problem: Problem, closed: Floats, arriving: Floats) -> list[Step]:
     """The figures shown are not the search's: the whole account is margined afresh after each step."""
-    closed = np.zeros((len(moves) + 1, len(quantity)))
-    for row, move in enumerate(moves, 1):
-        closed[row, move.block.held] = move.closed
-    books = (quantity - closed.cumsum(axis=0)).round(8)
-    owner, held = np.nonzero(books)
-    margins = _margined(series, Holdings(len(books), owner, held, books[owner, held]))
-    after = [cents(amount) for amount in margins.requirement.tolist()]
+    if not closed.any():
+        return []
+    parts = np.array([closed * 0, *_in_safe_order(problem, closed)])
+    books = problem.books(parts.cumsum(axis=0))
+    after = [cents(amount) for amount in problem.requirement(as_holdings(books)).tolist()]
+    extras = problem.extra(as_holdings(books)).tolist() if problem.extra else None
     symbols, prices, values = series.frame["symbol"].to_list(), series.amounts("price"), _unit_values(series)
     steps = []
     for row in range(1, len(books)):
+        traded = (books[row] - books[row - 1]).round(8)
         # Short legs are listed first: if the legs must be worked one at a time, no long one goes before them.
-        places = sorted(np.flatnonzero(closed[row]).tolist(), key=closed[row].__getitem__)
-        columns = (books[row - 1], -closed[row].round(8), prices, np.abs(closed[row]) * values)
+        places = sorted(np.flatnonzero(traded).tolist(), key=(-traded).__getitem__)
+        columns = (books[row - 1] + arriving, traded, prices, np.abs(traded) * values)
         legs = [Leg(symbols[at], *(float(column[at]) for column in columns)) for at in places]
-        steps.append(Step(legs, after[row - 1] - after[row], after[row], max(after[row] - target, ZERO)))
+        short, house_short = max(after[row] - cents(problem.target), ZERO), ZERO
+        if extras:
+            house_short = max(after[row] + cents(extras[row] - problem.house_target - _IN_HAND) - short, ZERO)
+        steps.append(Step(legs, after[row - 1] - after[row], after[row], short, house_short))
     return steps

@@ -7,13 +7,16 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy import sparse
 
+from margin.engine.factors import Factors
 from margin.engine.house_model import DAYS_A_YEAR, MODELLABLE
 from margin.engine.market import Market
 from margin.engine.revaluation import Revaluer
+from margin.engine.search import strike_moves
 from margin.engine.series import Floats, Holdings, Ints, Series
 
 LOWEST, HIGHEST = -1.0, 3.0
 RESOLUTION = 0.0001
+RANGES = 2  # a point of no return within this many ten-point ranges is near
 # Sizes of move, in per cent. The firm's are fewer, because each needs every requirement worked out again.
 FINE = np.r_[0:100, 100:301:5] / 100
 COARSE = np.r_[0:25, 25:50:2.5, 50:100:5, 100:301:25] / 100
@@ -30,7 +33,11 @@ Judge = Callable[[Floats], NDArray[np.bool_]]
 
 def points_of_no_return(series: Series, market: Market, holdings: Holdings, equity: Floats) -> pl.DataFrame:
     """For each `owner` that has equity and can lose it all in one class: the nearest such `move`, the `underlying`,
-    and the class's ten-point `range` on that side."""
+    and the class's ten-point `range` on that side.
+
+    `near_move` and `near_underlying` are the nearest that lies within `RANGES` times its own range, if any does. A
+    point in an index can be nearer than one in a stock, and yet far for an index.
+    """
     frame = series.frame.with_columns(kink=_kinks(series.frame, market))
     kept = equity[holdings.owner] > 0
     positions = pl.DataFrame(
@@ -41,19 +48,26 @@ def points_of_no_return(series: Series, market: Market, holdings: Holdings, equi
         for batch in _batches(frame, positions)
     ]
     schema = {"owner": pl.Int64, "underlying": pl.String, "safe": pl.Float64, "lost": pl.Float64}
+    ranges = frame.group_by(underlying="class").agg(pl.col("down", "up").first())
+    safe, lost, reach = pl.col("safe").abs(), pl.col("lost").abs(), RANGES * pl.col("range")
+    surely_near = lost.filter(lost < reach).min().over("owner").fill_null(np.inf)
     contenders = (
         pl.concat([pl.DataFrame(schema=schema), *brackets])
-        .filter(pl.col("safe").abs() < pl.col("lost").abs().min().over("owner"))
+        .join(ranges, on="underlying", maintain_order="left")
+        .with_columns(range=pl.when(pl.col("lost") < 0).then("down").otherwise("up"))
+        .filter((safe < lost.min().over("owner")) | ((safe < reach) & (safe < surely_near)))
         .with_row_index("pair")
     )
     legs = contenders.join(positions, on=["owner", "underlying"]).sort("row", "pair")
-    ranges = frame.group_by(underlying="class").agg(pl.col("down", "up").first())
+    distance = pl.col("move").abs().round(8)
     return (
         contenders.with_columns(move=_refined(frame, market, contenders, legs, equity))
-        .sort("owner", pl.col("move").abs().round(8), "move", "underlying")
-        .unique("owner", keep="first", maintain_order=True)
-        .join(ranges, on="underlying", maintain_order="left")
-        .select("owner", "underlying", "move", range=pl.when(pl.col("lost") < 0).then("down").otherwise("up"))
+        .sort("owner", distance, "move", "underlying")
+        .group_by("owner", maintain_order=True)
+        .agg(
+            pl.col("underlying", "move", "range").first(),
+            pl.col("underlying", "move").filter(distance < reach).first().name.prefix("near_"),
+        )
     )
 
 
@@ -64,7 +78,9 @@ def market_moves(
 
     Gains alone are cheap, so a much finer scan of them finds the dips.
     """
-    frame = series.frame
+    # Volatility is unchanged, so its products stay where they are.
+    still = pl.Series(Factors(series.frame, market).is_volatility)
+    frame = series.frame.with_columns(leverage=pl.when(~still).then("leverage").otherwise(0.0))
     # A dip's floor is the strike of an option that somebody is long.
     long = np.bincount(holdings.series, np.maximum(holdings.quantity, 0), frame.height)
     strikes = (
@@ -134,7 +150,7 @@ def _gains(rows: pl.DataFrame, market: Market, class_moves: Floats) -> Floats:
 def _kinks(frame: pl.DataFrame, market: Market) -> pl.Series:
     """The move of its class that takes an option near expiry to its strike."""
     years = (pl.col("expiry") - market.day).dt.total_days() / DAYS_A_YEAR
-    move = ((pl.col("net_strike") / pl.col("spot") - 1) / pl.col("leverage")).round(6)
+    move = strike_moves().round(6)
     deviation = pl.col("volatility") * years.sqrt() / pl.col("leverage").abs()
     return frame.select(
         pl.when(MODELLABLE, deviation < _SHARP, move.is_between(LOWEST, HIGHEST)).then(move)

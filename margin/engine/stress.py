@@ -82,7 +82,7 @@ class Stresser:
     def largest_name_gap(self, size: float) -> NameGap:
         """A name is any class but a broad index."""
         frame, holdings = self.series.frame, self.holdings
-        still, down, up = self._shocked(self.factors.gaps(np.array([0, -size, size])).T, [_STILL] * 3)
+        still, down, up = self.moved(self.factors.gaps(np.array([0, -size, size])).T)
         self._requirement = self.layout.requirement(still)
         positions = pl.DataFrame(
             {
@@ -123,6 +123,10 @@ class Stresser:
     def shocked(self, scenarios: Sequence[Scenario]) -> list[Series]:
         """The amounts of each series after each scenario, with its `gain`."""
         return self._shocked(np.stack([self.factors.moves(scenario) for scenario in scenarios]), scenarios)
+
+    def moved(self, moves: Floats) -> list[Series]:
+        """As `shocked`, when only prices move. `moves` are each base's: cases by series."""
+        return self._shocked(moves, [_STILL] * len(moves))
 
     def _shocked(self, moves: Floats, scenarios: Sequence[Scenario]) -> list[Series]:
         """`moves` are scenarios by series."""

@@ -25,6 +25,7 @@ class Rule(msgspec.Struct, frozen=True, omit_defaults=True):
     cap: float = 0.0
     amount: Decimal = ZERO
     share: Decimal = ZERO  # of the regulatory requirement
+    volatility: float = 0.0  # a relative change; the moves are tried with it and without
 
 
 class HouseMargin(msgspec.Struct, frozen=True):

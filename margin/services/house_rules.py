@@ -10,11 +10,18 @@ from django.db.models import Q
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.locks import lock_books
+from accounts.models.customers import Account
 from accounts.models.instruments import Instrument
+from accounts.money import ZERO, cents
 from accounts.services import proposals
 from accounts.web import formats
 from margin import stored
+from margin.daily.house import house_terms
+from margin.engine.market import Market
+from margin.engine.revaluation import with_every_volatility
+from margin.engine.series import Holdings, Series
 from margin.models.house import HousePreview, HouseRule
+from margin.models.runs import Run
 from margin.rules.house import Rule
 from margin.sealing import rulebook_on
 from margin.services.closes import apply_decision
@@ -192,3 +199,16 @@ def _known_name(rule: HouseRule) -> str:
 
 def house_policy(day: date) -> dict[str, Any]:
     return {"house": tuple(terms_of(rule) for rule in in_force(day))}
+
+
+def house_extras(run: Run, number: str, series: Series, books: Holdings, market: Market) -> list[Decimal]:
+    """What the close's rules add to each alternative book of one account. Its customer's others are as they closed."""
+    rules, terms = stored.policy_of(run.seal).house, None
+    if rules:
+        state = stored.result_of(run).accounts.get(number)
+        customer = state.customer if state else Account.objects.get(number=number).customer.code
+        terms = house_terms(rules, stored.closed_day(run.outputs), number, customer)
+    if terms is None:
+        return [ZERO] * books.owners
+    extras = terms.extras(Series(with_every_volatility(series.frame, market)), books, market)
+    return [cents(extra) for extra in extras.tolist()]

@@ -28,7 +28,7 @@ def table():
     inputs = day_inputs(
         positions="; ".join(["account,symbol,quantity", *held]),
         prices="; ".join(["symbol,price,volatility", *prices, "JUNK,10,"]),
-        instruments="symbol,kind; JUNK,non_marginable",
+        instruments="symbol,kind,average_volume; JUNK,non_marginable,5000",
     )
     return margin_book(inputs).series.frame
 
