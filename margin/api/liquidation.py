@@ -13,7 +13,7 @@ from accounts.actors import Permission
 from accounts.web.api import ApiView
 from accounts.web.api_schema import describe, shape
 from margin import stored
-from margin.engine.liquidation import Step
+from margin.engine.liquidation import Risk, Step
 from margin.web.api import plain
 from margin.web.api_checks import only_run
 from margin.web.liquidation import proposal_for
@@ -23,7 +23,7 @@ class LiquidationProposal(ApiView):
     permissions = {"GET": Permission.VIEW}
 
     @describe(
-        "The trades proposed to end an account's deficiency.",
+        "The trades proposed to meet an account's margin calls and house call.",
         answer=shape(
             date=date,
             version=int,
@@ -39,6 +39,14 @@ class LiquidationProposal(ApiView):
             steps=list[Step],
             unpriced=list[str],
             left_alone=list[str],
+            cured=bool,
+            trades=dict[str, float],
+            house_call=Decimal,
+            house_remaining=Decimal,
+            why_left=dict[str, str],
+            arriving=dict[str, float],
+            risk_before=Risk | None,
+            risk_after=Risk | None,
         ),
         run=True,
     )
@@ -50,7 +58,8 @@ class LiquidationProposal(ApiView):
         proposal = proposal_for(run, number)
         about = {"date": run.date, "version": run.version, "account": number}
         quality = {"reliable": state.complete, "estimated": "estimated" in state.flags}
-        totals = {name: getattr(proposal, name) for name in ("requirement_after", "remaining", "owing", "value")}
+        derived = ("requirement_after", "remaining", "owing", "value", "cured", "trades", "house_remaining")
+        totals = {name: getattr(proposal, name) for name in derived}
         return Response(plain(about | quality | totals | asdict(proposal)))
 
 

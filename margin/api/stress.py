@@ -20,6 +20,7 @@ from margin.engine.scenarios import Scenario, Shock
 from margin.models.scenarios import SavedScenario
 from margin.services.scenarios import SCOPES, retire_scenario, save_scenario, start_scenario, unmatched
 from margin.services.stress import Stressed, account_rows, firm_json, results_at, rows_for_accounts, worst_rows
+from margin.services.unmoved import unmoved_positions
 from margin.web.api import plain
 from margin.web.api_checks import PAGING, matching, only_run, run_and_query, valid, valid_query
 from margin.web.stress import scenario_or_404
@@ -40,6 +41,8 @@ class ScenarioSerializer(serializers.Serializer[Any]):
     volatility = serializers.FloatField(default=0.0)
     volatility_fades = serializers.BooleanField(default=False)
     days = serializers.IntegerField(default=0)
+    rates = serializers.FloatField(default=0.0, help_text="Basis points.")
+    credit = serializers.FloatField(default=0.0, help_text="Basis points, on every bond but a Treasury.")
     every_close = serializers.BooleanField(default=False)
     keep_unmatched = serializers.BooleanField(default=False)
 
@@ -52,6 +55,10 @@ class ScenarioSerializer(serializers.Serializer[Any]):
 class StressedAccountFilterSerializer(serializers.Serializer[Any]):
     account = serializers.CharField(required=False)
     customer = serializers.CharField(required=False)
+
+
+class UnmovedFilterSerializer(serializers.Serializer[Any]):
+    account = serializers.CharField(required=False)
 
 
 class SavedScenarioFilterSerializer(serializers.Serializer[Any]):
@@ -125,6 +132,21 @@ class Result(ApiView):
         return self.paged(matching(account_rows(run, stressed.table()), asked), date=run.date, **_result(stressed))
 
 
+class Unmoved(ApiView):
+    permissions = {"GET": Permission.VIEW}
+
+    @describe(
+        "The positions that a scenario cannot move, largest first.",
+        query=UnmovedFilterSerializer,
+        answer=page(Row, date=date),
+        run=True,
+    )
+    def get(self, request: Request, key: str) -> Response:
+        run, asked = run_and_query(request, UnmovedFilterSerializer, *PAGING)
+        scenario, _, _ = scenario_or_404(run, key)
+        return self.paged(matching(unmoved_positions(run, scenario).to_dicts(), asked), date=run.date)
+
+
 class AccountResults(ApiView):
     permissions = {"GET": Permission.VIEW}
 
@@ -182,6 +204,7 @@ urlpatterns = [
     path("stress/", Results.as_view(), name="api-stress"),
     path("stress/worst/", Worst.as_view(), name="api-stress-worst"),
     path("stress/results/<str:key>/", Result.as_view(), name="api-stress-result"),
+    path("stress/results/<str:key>/unmoved/", Unmoved.as_view(), name="api-stress-unmoved"),
     path("stress/accounts/<path:number>/", AccountResults.as_view(), name="api-stress-account"),
     path("stress/scenarios/", Scenarios.as_view(), name="api-scenarios"),
     path("stress/scenarios/<int:pk>/", OneScenario.as_view(), name="api-scenario"),

@@ -32,8 +32,7 @@ class Bonds:
         # With no coupon stated, take the one at which the price yields the firm's rate curve.
         discount = np.exp(-_curve(market, days)[:, None] / 2 * self._periods) * due
         implied = np.maximum((price - _FACE * discount[:, 0]) / (discount.sum(axis=1) - accrued), 0)
-        terms = bonds.select("symbol").join(market.instruments, on="symbol", how="left", maintain_order="left")
-        stated = terms["coupon"].to_numpy() * _FACE / 2
+        stated = bonds["coupon"].to_numpy() * _FACE / 2
         coupon = np.where(np.isnan(stated), implied, stated)
 
         self._flows = coupon[:, None] * due

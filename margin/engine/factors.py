@@ -91,8 +91,7 @@ class Factors:
     @cached_property
     def volatility_beta(self) -> Floats:
         """NaN for all but volatility products."""
-        stated = self._series.get_column("volatility_beta", default=None)
-        return np.full(self._series.height, np.nan) if stated is None else stated.to_numpy()
+        return self._series["volatility_beta"].to_numpy()
 
     @cached_property
     def is_volatility(self) -> Bools:

@@ -10,6 +10,7 @@ import polars as pl
 from accounts.money import ZERO, cents
 from margin.engine import kinds
 from margin.engine.cure_search import Problem, as_holdings, cheapest_cure
+from margin.engine.expiry import EXERCISED
 from margin.engine.factors import Factors
 from margin.engine.flags import Flag
 from margin.engine.market import Market
@@ -19,10 +20,12 @@ from margin.engine.scenarios import GRID, HISTORY
 from margin.engine.series import Bools, Floats, Holdings, Ints, Series, index_in
 from margin.engine.stress import scenario_gains
 from margin.engine.tails import FAR_MOVES, TailGauge, Tails
-from margin.engine.valuation import EXERCISED, value_securities
+from margin.engine.valuation import value_securities
 
 _DELIVERS = (EXERCISED & pl.col("kind").is_in(kinds.OPTIONS)).fill_null(False)
+_IN_DOUBT = (Flag.UNPRICED | Flag.SUSPECT_PRICE).value
 _IN_HAND = 0.03
+_PROTECTION = 2  # dollars traded that weigh as much as a dollar of gain given up in the worst market scenario
 
 HouseExtras = Callable[[Series, Holdings, Market], Floats]  # what house rules add to each of several books
 
@@ -117,7 +120,7 @@ def propose(
     frame, small = series.frame, holdings.small is not None and bool(holdings.small.any())
     held = np.bincount(holdings.series, holdings.quantity, minlength=frame.height).astype(float)
     arriving = _arriving(series, held)
-    unpriced = (series.flags & Flag.UNPRICED.value > 0) & (held != 0)
+    unpriced = (series.flags & _IN_DOUBT > 0) & (held != 0)
     why = _why_untradable(frame, held + arriving, unpriced)
 
     def tiered(books: Holdings) -> Holdings:
@@ -135,8 +138,7 @@ def propose(
     problem = Problem(
         held=held,
         closable=(held + arriving) * why.is_null().to_numpy(),
-        # A worthless option still costs something to close.
-        cost=np.maximum(_unit_values(series), np.maximum(series.amounts("minimum_short"), 0.01)),
+        cost=_costs(series, held + arriving, outcomes[0][:, (held @ outcomes[0]).argmin()] if outcomes else 0.0),
         block=block,
         guards=guards,
         floors=floors,
@@ -189,7 +191,7 @@ def _why_untradable(frame: pl.DataFrame, held: Floats, unpriced: Bools) -> pl.Se
         "something on its underlying cannot be valued": pl.col("class").is_in(
             frame["class"].filter(unpriced).implode()
         ),
-        "it has no price": (flags & Flag.UNPRICED.value) > 0,
+        "its price is missing or in doubt": (flags & _IN_DOUBT) > 0,
         "it has expired": pl.col("expired"),
         "its price is stale, so it may be halted": (flags & Flag.STALE.value) > 0,
         "its average volume is zero": (volume == 0) & (pl.col("symbol") == pl.col("base")),
@@ -203,6 +205,13 @@ def _why_untradable(frame: pl.DataFrame, held: Floats, unpriced: Bools) -> pl.Se
 def _unit_values(series: Series) -> Floats:
     controls = series.frame["kind"].is_in(["forward", "swap"]).to_numpy() * series.amounts("exposure")
     return np.abs([series.amounts("value"), series.amounts("settlement"), controls]).max(axis=0)
+
+
+def _costs(series: Series, held: Floats, gain_at_worst: Floats | float) -> Floats:
+    """The dollars traded, and more for a hedge: selling other things must not be what makes room to give it up."""
+    # A worthless option still costs something to close.
+    traded = np.maximum(_unit_values(series), np.maximum(series.amounts("minimum_short"), 0.01))
+    return np.asarray(traded + _PROTECTION * np.maximum(np.sign(held) * gain_at_worst, 0))
 
 
 def _class_numbers(frame: pl.DataFrame) -> Ints:

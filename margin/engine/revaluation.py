@@ -10,6 +10,7 @@ import polars as pl
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.bonds import Bonds, has_cash_flows
+from margin.engine.forwards import ON_VOLATILITY
 from margin.engine.house_model import MODELLABLE, model_terms, option_gains, with_volatilities
 from margin.engine.market import Market
 from margin.engine.pricing import Options, option_values
@@ -19,7 +20,7 @@ from margin.engine.valuation import class_moves
 # Supplied values with no underlying price cannot go to the model. They are read off their own ten points instead.
 APPROXIMATED = ~MODELLABLE & pl.col("exposure").is_null() & pl.col(POINTS[0]).is_not_null()
 # A future or a VIX forward has no carry, whatever the rate.
-_ON_A_FORWARD = pl.col("on_future") | (pl.col("group").eq_missing("volatility") & pl.col("cash_settled"))
+_ON_A_FORWARD = pl.col("on_future") | ON_VOLATILITY
 _CELLS_AT_ONCE = 1_000_000
 
 

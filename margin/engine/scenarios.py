@@ -42,13 +42,14 @@ class Scenario(msgspec.Struct, frozen=True, omit_defaults=True):
     credit: float = 0.0  # basis points more on every bond but a Treasury
 
 
-def uniform(move: float, volatility: float = 0.0, rates: float = 0.0) -> Scenario:
+def uniform(move: float, volatility: float = 0.0, rates: float = 0.0, credit: float = 0.0) -> Scenario:
     prices, vols = f"{move * 100:+g}", f"{volatility * 100:+g}"
     title = f"Prices {prices}%" if move else "Prices unchanged"
     title += f", volatility {vols}%" if volatility else ""
     title += f", rates {rates:+g} bp" if rates else ""
-    key = f"grid_{prices}_{vols}" + (f"_{rates:+g}" if rates else "")
-    return Scenario(key, title.replace("-", "−"), "grid", move, volatility=volatility, rates=rates)
+    title += f", credit spreads {credit:+g} bp" if credit else ""
+    key = f"grid_{prices}_{vols}" + (f"_{rates:+g}_{credit:+g}" if rates or credit else "")
+    return Scenario(key, title.replace("-", "−"), "grid", move, volatility=volatility, rates=rates, credit=credit)
 
 
 GRID = tuple(uniform(move, volatility) for volatility in GRID_VOLATILITIES for move in GRID_MOVES)

@@ -4,7 +4,9 @@ from django import forms
 
 from accounts.models.customers import Customer
 from margin.models.house import HouseRule
-from margin.services.house_rules import BOUNDS, TERMS
+from margin.services.house_rules import BOUNDS, OPTIONAL, TERMS
+
+_HELP = {"volatility": "50 takes a volatility of 20% to 30%. The moves are tried with this change and without it."}
 
 
 class RuleForm(forms.Form):
@@ -29,7 +31,8 @@ class RuleForm(forms.Form):
         add_on = kind == HouseRule.Kind.ADD_ON
         for term in TERMS[kind]:
             label, least, most = BOUNDS[term]
-            options: dict[str, Any] = {"label": label, "min_value": least, "max_value": most, "required": not add_on}
+            options: dict[str, Any] = {"label": label, "min_value": least, "max_value": most}
+            options |= {"required": term not in OPTIONAL, "help_text": _HELP.get(term, "")}
             whole = term == "classes"
             self.fields[term] = (
                 forms.IntegerField(**options) if whole else forms.DecimalField(decimal_places=2, **options)

@@ -23,6 +23,12 @@ class ScenarioForm(forms.Form):
     purpose = forms.CharField(max_length=2000, required=False, widget=forms.Textarea({"rows": 2}))
     market = PercentField(label="Market move, %", initial=0, help_text="For all that no shock names. −20 is a fall.")
     volatility = PercentField(label="Volatility change, %", initial=0, help_text="50 takes a volatility of 20% to 30%.")
+    rates = forms.FloatField(
+        label="Rates, basis points", required=False, initial=0, help_text="100 raises the whole curve by one point."
+    )
+    credit = forms.FloatField(
+        label="Credit spreads, basis points", required=False, initial=0, help_text="For every bond but a Treasury."
+    )
     days = forms.IntegerField(
         label="Days passing", initial=0, min_value=0, max_value=LONGEST_WAIT, help_text="Calendar days of time decay."
     )
@@ -57,7 +63,8 @@ class ScenarioForm(forms.Form):
                 self.add_error(None, f"Shock {row} needs both a name and a move.")
         if not self.errors:
             terms = ("title", "market", "volatility", "days", "by_beta", "volatility_fades")
-            data["scenario"] = Scenario("", shocks=tuple(shocks), **{name: data[name] for name in terms})
+            shifts = {name: data[name] or 0.0 for name in ("rates", "credit")}
+            data["scenario"] = Scenario("", shocks=tuple(shocks), **{name: data[name] for name in terms}, **shifts)
         return data
 
 
@@ -67,6 +74,7 @@ def initial_of(scenario: Scenario, group_titles: dict[str, str]) -> dict[str, An
 
     initial = {name: getattr(scenario, name) for name in ("title", "days", "by_beta", "volatility_fades")}
     initial |= {"market": percent(scenario.market), "volatility": percent(scenario.volatility)}
+    initial |= {"rates": f"{scenario.rates:.10g}", "credit": f"{scenario.credit:.10g}"}
     for row, shock in enumerate(scenario.shocks, 1):
         name = group_titles.get(shock.name.upper(), shock.name) if shock.scope == "group" else shock.name
         initial |= {f"scope_{row}": shock.scope, f"name_{row}": name, f"move_{row}": percent(shock.move)}

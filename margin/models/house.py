@@ -51,6 +51,7 @@ class HouseRule(Proposal):
     cap = _figure()
     amount = money(null=True, blank=True)
     share = _figure()
+    volatility = _figure()
     ends = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="endings")
 
     effective = models.DateField()
@@ -79,11 +80,13 @@ class HouseRule(Proposal):
         if self.ends:
             return self.ends.terms
         moves = f"−{_percent(self.down)} / +{_percent(self.up)}"
+        change = self.volatility or 0
+        shock = f", volatility {'+' * (change > 0)}{_percent(self.volatility)}" if change else ""
         if self.kind == self.Kind.RANGE:
-            return moves
+            return moves + shock
         if self.kind == self.Kind.CONCENTRATION:
             riskiest = "riskiest class" if self.classes == 1 else f"{self.classes} riskiest classes"
-            return f"{riskiest} at {moves}, the rest at ±{_percent(self.rest)}"
+            return f"{riskiest} at {moves}, the rest at ±{_percent(self.rest)}{shock}"
         if self.kind == self.Kind.LIQUIDITY:
             free = formats.number(self.free_days)
             return f"{_percent(self.daily_rate)} for each day to liquidate beyond {free}, up to {_percent(self.cap)}"

@@ -25,5 +25,8 @@ class RiskAnalysis(models.Model):
         return msgspec.json.decode(self.firm_json, type=FirmReverseStress)
 
     def table(self, name: str) -> pl.DataFrame:
-        """`underlyings` and `sectors`, largest first; or `exposures`, `accounts` and `no_return`, by account."""
+        """`underlyings`, `sectors` and `customers`, largest first; `exposures`, `accounts` and `no_return`, by account.
+
+        An analysis from before gap losses were measured has no `customers`.
+        """
         return formats.read_table(name, storage.get_table(self.tables[name]))

@@ -25,12 +25,13 @@ from margin.models.runs import Run
 from margin.rules.house import Rule
 from margin.sealing import rulebook_on
 from margin.services.closes import apply_decision
+from margin.services.house_checks import check_can_charge
 from margin.services.jobs import start_job
 
 Kind, Scope = HouseRule.Kind, HouseRule.Scope
 TERMS: dict[str, tuple[str, ...]] = {
-    Kind.RANGE: ("down", "up"),
-    Kind.CONCENTRATION: ("classes", "down", "up", "rest"),
+    Kind.RANGE: ("down", "up", "volatility"),
+    Kind.CONCENTRATION: ("classes", "down", "up", "rest", "volatility"),
     Kind.LIQUIDITY: ("free_days", "daily_rate", "cap"),
     Kind.ADD_ON: ("amount", "share"),
 }
@@ -44,7 +45,9 @@ BOUNDS = {
     "cap": ("Largest add-on (% of exposure)", Decimal("0.01"), 100),
     "amount": ("Amount ($)", Decimal("0.01"), 10**12),
     "share": ("Share of the regulatory requirement (%)", Decimal("0.01"), 1000),
+    "volatility": ("Change in volatility (%)", -99, 1000),
 }
+OPTIONAL = ("amount", "share", "volatility")
 
 
 @transaction.atomic
@@ -55,6 +58,8 @@ def propose_rule(actor: Actor, **fields: Any) -> HouseRule:
         raise Refused("Give the ground: creditworthiness, or the risk of the positions.")
     _check_terms(rule)
     rule.name = _known_name(rule)
+    _check_dates(rule)
+    check_can_charge(terms_of(rule), rule.effective)
     return _propose(actor, rule)
 
 
@@ -68,6 +73,7 @@ def propose_ending(actor: Actor, rule: HouseRule, effective: date, reason: str) 
         raise Refused("A proposal to end this rule is already awaiting approval.")
     ending = HouseRule(kind=Kind.END, ends=rule, ground=rule.ground, customer=rule.customer)
     ending.effective, ending.reason = effective, reason
+    _check_dates(ending)
     return _propose(actor, ending)
 
 
@@ -128,15 +134,19 @@ def terms_of(rule: HouseRule) -> Rule:
         cap=float(fraction(rule.cap)),
         amount=Decimal(rule.amount or 0),
         share=fraction(rule.share),
+        volatility=float(fraction(rule.volatility)),
     )
 
 
-def _propose(actor: Actor, rule: HouseRule) -> HouseRule:
+def _check_dates(rule: HouseRule) -> None:
     latest = stored.latest_run()
     if latest and rule.effective < latest.date:
         raise Refused(f"A change cannot take effect before the latest close, {formats.day(latest.date)}.")
     if rule.until and rule.until < rule.effective:
         raise Refused("The last day is before the effective date.")
+
+
+def _propose(actor: Actor, rule: HouseRule) -> HouseRule:
     proposals.propose(actor, rule, ground=rule.ground, effective=rule.effective, until=rule.until)
     start_preview(actor, rule)
     return rule
@@ -154,7 +164,7 @@ def _check_terms(rule: HouseRule) -> None:
     for field, (label, least, most) in BOUNDS.items():
         value, wanted = getattr(rule, field), field in TERMS[rule.kind]
         if value is None:
-            if wanted and rule.kind != Kind.ADD_ON:
+            if wanted and field not in OPTIONAL:
                 raise Refused(f"“{label}” is needed.")
         elif not wanted:
             raise Refused(f"“{label}” is no part of a {rule.get_kind_display().lower()}.")
@@ -165,7 +175,10 @@ def _check_terms(rule: HouseRule) -> None:
             raise Refused("A customer add-on names a customer, and covers all of its positions.")
         if (rule.amount is None) == (rule.share is None):
             raise Refused("Give an amount or a share of the requirement, but not both.")
-    if "down" in TERMS[rule.kind] and max(rule.down, rule.up) <= 1:
+    if rule.volatility and abs(rule.volatility) <= 1:
+        raise Refused("The change in volatility is in percent of its level: give 50 to take 20% to 30%.")
+    only_volatility = rule.volatility and not (rule.down or rule.up)
+    if "down" in TERMS[rule.kind] and max(rule.down, rule.up) <= 1 and not only_volatility:
         raise Refused("Moves are in percent, and one must be above 1: give 50 for 50%.")
     if rule.kind == Kind.CONCENTRATION and rule.rest > max(rule.down, rule.up):
         raise Refused("The rest cannot move further than the riskiest classes.")

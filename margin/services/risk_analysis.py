@@ -16,11 +16,13 @@ from accounts import books, storage
 from accounts.actors import SYSTEM, Actor, Permission
 from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
+from accounts.money import cents
 from accounts.services import audit
 from accounts.web import formats
 from margin import stored
-from margin.daily.reverse_stress import firm_reverse_stress, nearest_first, no_return_table
+from margin.daily.reverse_stress import firm_reverse_stress, no_return_table
 from margin.engine import concentration
+from margin.models.alerts import Alert
 from margin.models.jobs import Job
 from margin.models.risk_analysis import RiskAnalysis
 from margin.models.runs import Run
@@ -51,6 +53,7 @@ def analyse_run(actor: Actor, run: Run, progress: Progress | None = None) -> Ris
     stresser, result = stored.stresser_of(run), stored.result_of(run)
     share = stresser.market.settings.volume_share
     held = concentration.exposures(stresser.series, stresser.holdings)
+    held = concentration.with_gap_losses(held, stresser.series, stresser.holdings, stresser.market)
     named = concentration.named_exposures(held, pl.Series(list(result.accounts), dtype=pl.String), share)
     underlyings = concentration.by_underlying(named, share)
     report(5, _STEPS, "Finding each account's point of no return")
@@ -59,6 +62,7 @@ def analyse_run(actor: Actor, run: Run, progress: Progress | None = None) -> Ris
         "underlyings": underlyings,
         "sectors": concentration.by_sector(named, underlyings),
         "accounts": concentration.by_account(named),
+        "customers": concentration.by_customer(named, {key: it.customer for key, it in result.accounts.items()}, share),
         "no_return": no_return_table(stresser, result),
     }
     firm = firm_reverse_stress(
@@ -124,40 +128,53 @@ def analyse_after_close(publication: Publication) -> None:
 
 
 def _near_no_return(run: Run, table: pl.DataFrame) -> list[Condition]:
-    near = nearest_first(table.filter(pl.col("outcome") == "near"))
+    near = table.filter(pl.col("outcome") == "near").sort(pl.col("near_move").abs(), "account")
     rule, url = stored.rulebook_of(run.seal).cite("stress_tests"), reverse("reverse_stress")
     found = {
         account: f"Account {account} loses all its equity if {name} {'falls' if move < 0 else 'rises'} "
         + formats.percent(abs(move))
-        for account, name, move in near.select("account", "underlying", "move").iter_rows()
+        for account, name, move in near.select("account", "near_underlying", "near_move").iter_rows()
     }
+    raised, states = _raised("reverse_stress", "account:"), stored.result_of(run).accounts
+    detail = "That is within twice the ten-point range. Estimated by the house model."
+    singly = {it: (title, detail) for it, title in found.items() if it in raised or len(found) <= SINGLY}
+    for account in raised.intersection(table.filter(pl.col("outcome") == "no_equity")["account"]):
+        singly[account] = f"Account {account} has lost all its equity", "It has passed its point of no return."
+    conditions = []
+    for it, (title, text) in sorted(singly.items()):
+        own, worst = f"{url}?{urlencode({'accounts-q': it})}", states[it].stress
+        at_stake = worst.unsecured if worst else None
+        conditions.append(Condition(f"account:{it}", title, "medium", rule, text, own, account=it, amount=at_stake))
     if len(found) > SINGLY:
         title = f"{len(found):,} accounts have a point of no return within twice the ten-point range"
-        return [Condition("many", title, "medium", rule, _worst(found), f"{url}?accounts-outcome=near")]
-    detail = "That is within twice the ten-point range. Estimated by the house model."
-    return [
-        Condition(f"account:{it}", title, "medium", rule, detail, f"{url}?{urlencode({'accounts-q': it})}", account=it)
-        for it, title in found.items()
-    ]
+        conditions.append(Condition("many", title, "medium", rule, _worst(found), f"{url}?accounts-outcome=near"))
+    return conditions
 
 
 def _slow_to_liquidate(run: Run, underlyings: pl.DataFrame) -> list[Condition]:
     slow = underlyings.filter(pl.col("days") > SLOW_DAYS).sort("days", "base", descending=[True, False])
-    rule = stored.rulebook_of(run.seal).cite("concentration")
+    rule, sizes = stored.rulebook_of(run.seal).cite("concentration"), dict(slow.select("base", "larger_side").rows())
     found = {
         name: f"Customers' positions in {name} would take {formats.number(days, 1)} days to liquidate"
         for name, days in slow.select("base", "days").iter_rows()
     }
+    detail = f"Estimated at {formats.percent(run.seal.reference.settings.volume_share, 0)} of average daily volume."
+    raised, conditions = _raised("concentration", "name:"), []
+    for name, title in found.items():
+        if name in raised or len(found) <= SINGLY:
+            url = f"{reverse('concentration_holders')}?{urlencode({'underlying': name})}"
+            conditions.append(Condition(f"name:{name}", title, "medium", rule, detail, url, amount=cents(sizes[name])))
     if len(found) > SINGLY:
         title = f"{len(found):,} names would take more than {SLOW_DAYS} days to liquidate"
         url = reverse("concentration") + "?underlyings-sort=-days"
-        return [Condition("many", title, "medium", rule, _worst(found), url)]
-    detail = f"Estimated at {formats.percent(run.seal.reference.settings.volume_share, 0)} of average daily volume."
-    url = reverse("concentration_holders")
-    return [
-        Condition(f"name:{name}", title, "medium", rule, detail, f"{url}?{urlencode({'underlying': name})}")
-        for name, title in found.items()
-    ]
+        conditions.append(Condition("many", title, "medium", rule, _worst(found), url))
+    return conditions
+
+
+def _raised(kind: str, prefix: str) -> set[str]:
+    """What has an alert of its own keeps it: more risk, its own or another's, must not clear one."""
+    keys = Alert.objects.filter(kind=kind, holds=True, key__startswith=prefix).values_list("key", flat=True)
+    return {key.removeprefix(prefix) for key in keys}
 
 
 def _worst(found: dict[str, str]) -> str:

@@ -18,6 +18,7 @@ from accounts.locks import lock_books
 from accounts.money import dollars
 from accounts.services import audit
 from margin import stored
+from margin.engine.factors import Factors, classes_named
 from margin.engine.scenarios import Scenario, Shock
 from margin.models.jobs import Job
 from margin.models.runs import Run
@@ -51,6 +52,11 @@ def _names(series: str, positions: str) -> Names:
 def unmatched(scenario: Scenario, run: Run | None) -> list[str]:
     """The shocks that move nothing in this book."""
     idle = [it for it in scenario.shocks if it.name.upper() not in names_in(run)[it.scope]]
+    if idle and run:  # a member that nobody holds still moves its class
+        held = stored.held_positions(run, pl.lit(True))["symbol"].unique()
+        series = stored.series_of(run).filter(pl.col("symbol").is_in(held.implode()))
+        factors = Factors(series, stored.cached_market(run))
+        idle = [it for it in idle if not factors.reached(it.scope, it.name)[0].any()]
     return [f"{SCOPES[it.scope].lower()} “{it.name}”" for it in idle]
 
 
@@ -72,6 +78,8 @@ def save_scenario(
     shocks = tuple(_resolved(shock, names_in(latest)) for shock in scenario.shocks)
     scenario = msgspec.structs.replace(scenario, title=title, family="firm", shocks=shocks)
     _check(scenario)
+    if latest:
+        _check_classes(scenario, latest)
     if (idle := unmatched(scenario, latest)) and not keep_unmatched:
         raise Refused(
             f"Nothing held at the latest close matches {', '.join(idle)}. "
@@ -88,9 +96,11 @@ def save_scenario(
     row.title, row.purpose, row.every_close = title, purpose, every_close
     row.who, row.when = actor.name, timezone.now()
     row.save()
-    verb = "changed" if saved else "added"
+    verb, after = "changed" if saved else "added", _recorded(row)
     summary = f"{verb.capitalize()} the stress scenario “{title}”"
-    audit.record(actor, f"scenario.{verb}", f"scenario {row.pk}", summary, before=before, after=_recorded(row))
+    audit.record(
+        actor, f"scenario.{verb}", f"scenario {row.pk}", summary, before=before, after=after, rows=kept_rows(row)
+    )
     return row
 
 
@@ -101,7 +111,8 @@ def retire_scenario(actor: Actor, saved: SavedScenario) -> SavedScenario:
     row = _in_use(saved)
     row.retired, row.who, row.when = True, actor.name, timezone.now()
     row.save()
-    audit.record(actor, "scenario.retired", f"scenario {row.pk}", f"Retired the stress scenario “{row}”")
+    summary = f"Retired the stress scenario “{row}”"
+    audit.record(actor, "scenario.retired", f"scenario {row.pk}", summary, rows=kept_rows(row))
     return row
 
 
@@ -148,12 +159,22 @@ def _check(scenario: Scenario) -> None:
     check_scenario(scenario)
     if not 0 < len(scenario.title) <= 100:
         raise Refused("A scenario needs a name of at most 100 characters.")
-    if not (scenario.market or scenario.volatility or scenario.days or any(it.move for it in scenario.shocks)):
-        raise Refused("This scenario changes nothing. Give a move, a volatility change or days passing.")
+    factors = (scenario.market, scenario.volatility, scenario.rates, scenario.credit, scenario.days)
+    if not (any(factors) or any(it.move for it in scenario.shocks)):
+        raise Refused("This scenario changes nothing. Give a move, a change in volatility or rates, or days passing.")
     named = [(it.scope, it.name.upper()) for it in scenario.shocks]
     for shock, name in zip(scenario.shocks, named, strict=True):
         if named.count(name) > 1:
             raise Refused(f"“{shock.name}” is shocked twice. Keep one of them.")
+
+
+def _check_classes(scenario: Scenario, run: Run) -> None:
+    symbols, first = [it.name.upper() for it in scenario.shocks if it.scope == "symbol"], dict[str, str]()
+    if len(symbols) < 2:
+        return
+    for symbol, (name, _) in classes_named(symbols, stored.cached_market(run)).items():
+        if first.setdefault(name, symbol) != symbol:
+            raise Refused(f"{first[name]} and {symbol} are in the class {name}, which moves as one. Keep one of them.")
 
 
 def _resolved(shock: Shock, names: Names) -> Shock:

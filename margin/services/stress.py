@@ -16,13 +16,15 @@ from margin.daily.formats import read_table
 from margin.daily.results import StressSummary
 from margin.daily.stress import from_cents, stress_table, summarise, with_consequences
 from margin.engine.revaluation import APPROXIMATED
-from margin.engine.scenarios import Scenario
+from margin.engine.scenarios import GRID, HISTORY, LARGEST_NAME, RATES, Scenario
 from margin.models.runs import Run
-from margin.models.scenarios import ScenarioResult
+from margin.models.scenarios import SavedScenario, ScenarioResult
+from margin.services.unmoved import unmoved_value
 
 LARGEST_RISE = 10.0
 LONGEST_WAIT = 365
 MOST_SHOCKS = 50
+LARGEST_SHIFT = 2000  # basis points
 AMOUNTS = ("equity", "pnl", "loss", "equity_after", "unsecured", "requirement_after", "deficiency")
 
 
@@ -58,6 +60,15 @@ class Stressed:
     def share_of_capital(self) -> Decimal | None:
         return share_of_capital(self.run, self.summary.unsecured)
 
+    @property
+    def unmoved_value(self) -> Decimal:
+        return unmoved_value(self.run, self.scenario)
+
+    @property
+    def capital_warnings(self) -> list[str]:
+        """The early warnings that would hold if no call were met."""
+        return list(self.run.standing.warnings_at(self.summary.capital))
+
     def table(self) -> pl.DataFrame:
         if self.on_demand:
             return read_table("stress", storage.get_table(self.on_demand.table))
@@ -83,6 +94,11 @@ def check_scenario(scenario: Scenario) -> None:
         raise Refused(f"The volatility change must be above -100% and at most {most}, not {scenario.volatility:.0%}.")
     if not 0 <= scenario.days <= LONGEST_WAIT:
         raise Refused(f"The days passing must be from 0 to {LONGEST_WAIT}, not {scenario.days}.")
+    for what, shift in (("rates", scenario.rates), ("credit spreads", scenario.credit)):
+        if not abs(shift) <= LARGEST_SHIFT:
+            raise Refused(
+                f"The shift in {what} must be within {LARGEST_SHIFT:,} basis points either way, not {shift:g}."
+            )
     if len(scenario.shocks) > MOST_SHOCKS:
         raise Refused(f"A scenario holds at most {MOST_SHOCKS} shocks.")
 
@@ -95,6 +111,19 @@ def stress_run(run: Run, scenario: Scenario) -> tuple[StressSummary, pl.DataFram
     multiple = stored.rulebook_of(run.seal).capital.multiple
     (summary,) = summarise(with_consequences(table, result.accounts), [scenario], result.firm, multiple)
     return summary, table
+
+
+def stress_by_key(run: Run, key: str) -> tuple[StressSummary, pl.DataFrame]:
+    """A standard scenario, or one of the firm's as it is defined now. It stores nothing."""
+    if key == LARGEST_NAME:
+        at_close = results_at(run)[key]
+        return at_close.summary, at_close.table()
+    own = [it.definition for it in SavedScenario.objects.filter(retired=False)]
+    known = {it.key: it for it in (*GRID, *HISTORY, *RATES, *own)}
+    if key not in known:
+        named = ", ".join([*(it.key for it in known.values() if it.family != "grid"), LARGEST_NAME])
+        raise Refused(f"There is no scenario {key!r}. The keys are {named}, and the grid's, such as {GRID[0].key}.")
+    return stress_run(run, known[key])
 
 
 def results_at(run: Run) -> dict[str, Stressed]:
@@ -149,7 +178,7 @@ def _approximated(series: str, positions: str) -> frozenset[str]:
 def firm_json(stressed: Stressed) -> dict[str, Any]:
     figures = msgspec.structs.asdict(stressed.summary)
     del figures["scenario"]
-    derived = ("capital_if_met", "leverage_if_met", "breach_if_met")
+    derived = ("capital_if_met", "leverage_if_met", "breach_if_met", "unmoved_value", "capital_warnings")
     labels = {"estimated": True, "complete": stressed.run.standing.complete}
     return figures | {name: getattr(stressed, name) for name in derived} | labels
 

@@ -17,10 +17,23 @@ from margin import stored
 from margin.models.risk_analysis import RiskAnalysis
 from margin.models.runs import Run
 from margin.services.risk_analysis import SLOW_DAYS, stored_analysis
-from margin.web.risk_analysis import INCOMPLETE, against, analysis_context, page_rows, with_accounts, with_capital
+from margin.web.risk_analysis import (
+    INCOMPLETE,
+    against,
+    analysis_context,
+    customer_gaps,
+    page_rows,
+    with_accounts,
+    with_capital,
+)
 from margin.web.viewing import url_at, with_run
 
-TABS = {"concentration": "By underlying", "concentration_sectors": "By sector", "concentration_accounts": "By account"}
+TABS = {
+    "concentration": "By underlying",
+    "concentration_customers": "By customer",
+    "concentration_accounts": "By account",
+    "concentration_sectors": "By sector",
+}
 MOST_HOLDINGS = 20_000
 
 
@@ -45,6 +58,7 @@ def _table_class(run: Run, *shown: str, **own: columns.Column) -> type[Table]:
         "largest_holder": columns.Text("Top holder's account", visible=False),
         "net": columns.Money("Net exposure", places=0),
         "gross": columns.Money(places=0),
+        "gap_loss": columns.Money(places=0),
         "shares": columns.Number(places=0),
         "equity": columns.Money(places=0),
         "of_equity": columns.Times("To equity"),
@@ -58,10 +72,10 @@ def _table_class(run: Run, *shown: str, **own: columns.Column) -> type[Table]:
 
 
 def _underlyings(request: HttpRequest, run: Run, analysis: RiskAnalysis) -> Listing:
-    shown = ("base", "sector", "long", "short", "of_capital", "accounts", "largest_share", "largest_holder", "days")
+    shown = ("base", "sector", "long", "short", "of_capital", "gap_loss", "accounts", "largest_share")
     return table(
         request,
-        _table_class(run, *shown),
+        _table_class(run, *shown, "largest_holder", "days"),
         page_rows(with_capital(run, analysis.table("underlyings"))),
         "underlyings",
         title="Underlyings",
@@ -105,6 +119,30 @@ def _accounts(request: HttpRequest, run: Run, analysis: RiskAnalysis) -> Listing
     )
 
 
+def _customers(request: HttpRequest, run: Run, analysis: RiskAnalysis) -> Listing:
+    gaps = customer_gaps(run, analysis)
+    own = {
+        "name": columns.Text("Customer", wrap=True, link=lambda row: url_at(run, "customer", row["pk"])),
+        "accounts": columns.Number("In accounts"),
+        "direction": columns.Text("On a"),
+        "gap_of_equity": columns.Times("Loss to equity", places=2, alarm=lambda times: times >= 1),
+    }
+    shown = ("name", "base", "accounts", "net", "gap_loss", "direction", "equity", "gap_of_equity", "days")
+    direction = pl.when(pl.col("gap") < 0).then(pl.lit("Fall")).otherwise(pl.lit("Rise"))
+    unmeasured = "This close was analyzed before gap losses were measured. The next close will have them."
+    return table(
+        request,
+        _table_class(run, *shown, **own),
+        [] if gaps is None else page_rows(gaps.with_columns(direction=direction)),
+        "customers",
+        title="Each customer's costliest gap",
+        note="Over all its accounts, broad indexes aside",
+        empty=unmeasured if gaps is None else "No customer held a single name at this close.",
+        search=("name", "customer", "base"),
+        as_of=run.date,
+    )
+
+
 @requires(Permission.VIEW)
 @with_run
 def concentration(request: HttpRequest, run: Run, by: str) -> HttpResponse:
@@ -112,7 +150,7 @@ def concentration(request: HttpRequest, run: Run, by: str) -> HttpResponse:
     if analysis := context["analysis"]:
         names = with_capital(run, analysis.table("underlyings"))
         single = names.join(analysis.table("exposures").filter("broad").select("base"), on="base", how="anti")
-        listing = {"underlying": _underlyings, "sector": _sectors, "account": _accounts}[by]
+        listing = {"underlying": _underlyings, "sector": _sectors, "account": _accounts, "customer": _customers}[by]
         query = run.query if request.GET.get("date") else ""
         context |= {
             "tabs": [(label, reverse(name) + query) for name, label in TABS.items()],
@@ -146,7 +184,7 @@ def holders(request: HttpRequest, run: Run) -> HttpResponse:
         context["days_note"] = "The slowest name with a known volume" if by_sector else "For the larger side"
         context["listing"] = table(
             request,
-            _table_class(run, "account", "customer", *shown, "equity", "of_equity", "days"),
+            _table_class(run, "account", "customer", *shown, "gap_loss", "equity", "of_equity", "days"),
             page_rows(with_accounts(run, held)),
             "holders",
             title="Held by",
@@ -158,7 +196,8 @@ def holders(request: HttpRequest, run: Run) -> HttpResponse:
 
 
 def _terms(run: Run) -> dict[str, Any]:
-    return {"volume_share": run.seal.reference.settings.volume_share, "slow_days": SLOW_DAYS, "page": "concentration"}
+    firm = run.seal.reference.settings
+    return {"volume_share": firm.volume_share, "gap": firm.name_gap, "slow_days": SLOW_DAYS, "page": "concentration"}
 
 
 def _panel(request: HttpRequest, account: Account, run: Run | None, state: Any, **_: Any) -> dict[str, Any] | None:
@@ -194,7 +233,7 @@ def _panel(request: HttpRequest, account: Account, run: Run | None, state: Any, 
     ratios = ("of_equity", "of_gross")
     return {
         "names": listing(
-            "names", "Concentration by underlying", held, "base", "sector", "net", "shares", *ratios, "days"
+            "names", "Concentration by underlying", held, "base", "sector", "net", "gap_loss", "shares", *ratios, "days"
         ),
         "sectors": listing(
             "sectors", "Concentration by sector", sectors, "sector", "names", "long", "short", "net", *ratios
@@ -206,6 +245,7 @@ urlpatterns = [
     path("concentration/", concentration, {"by": "underlying"}, name="concentration"),
     path("concentration/sectors/", concentration, {"by": "sector"}, name="concentration_sectors"),
     path("concentration/accounts/", concentration, {"by": "account"}, name="concentration_accounts"),
+    path("concentration/customers/", concentration, {"by": "customer"}, name="concentration_customers"),
     path("concentration/holders/", holders, name="concentration_holders"),
 ]
 MENU = [MenuItem(Section.RISK, "Concentration", "concentration", 40)]

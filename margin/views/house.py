@@ -29,9 +29,9 @@ from margin.web.viewing import viewed_run
 
 Kind = HouseRule.Kind
 ABOUT: dict[str, str] = {
-    Kind.RANGE: "Revalues positions over a wider range of prices, such as −50% to +100%. A range never narrows.",
-    Kind.CONCENTRATION: "Moves an account's riskiest classes far and the rest a little, and charges any loss beyond its portfolio margin.",  # noqa: E501
-    Kind.LIQUIDITY: "Charges for each day that a name would take to liquidate at the firm's share of its daily volume.",
+    Kind.RANGE: "Revalues positions over a wider range of prices, such as −50% to +100%, and can shock volatility.",
+    Kind.CONCENTRATION: "Moves an account's riskiest classes far and the rest a little, and charges any further loss.",
+    Kind.LIQUIDITY: "Charges for each day that a customer's holding of a name, in all accounts, would take to sell.",
     Kind.ADD_ON: "Asks one customer for a fixed amount, or for a share of its regulatory requirement.",
 }
 PROPOSED = "Proposed. Someone else must approve it."

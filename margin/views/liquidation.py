@@ -1,4 +1,4 @@
-"""Closing trades that would cure an account's deficiency. It is a proposal: Tenpoint sends no orders."""
+"""Closing trades that would meet an account's calls. It is a proposal: Tenpoint sends no orders."""
 
 from typing import Any
 
@@ -36,6 +36,7 @@ class TradeTable(Table):
     relief = columns.Money("Requirement freed", visible=False)
     requirement = columns.Money("Requirement after")
     deficiency = columns.Money("Still short")
+    house_call = columns.Money("House call left")
     basis = columns.Text(visible=False)
 
     class Meta:
@@ -63,7 +64,7 @@ def _rows(run: Run, account: Account, state: AccountDay, proposal: Proposal) -> 
         }
         | {
             name: getattr(step, name) if leg is step.legs[-1] else None
-            for name in ("relief", "requirement", "deficiency")
+            for name in ("relief", "requirement", "deficiency", "house_call")
         }
         for number, step in enumerate(proposal.steps, 1)
         for leg in step.legs
@@ -87,7 +88,10 @@ def liquidation(request: HttpRequest, pk: int) -> HttpResponse:
         "overdue": _overdue(run, state),
         "due": min((call.due for call in state.calls if call.kind == "margin"), default=None),
         "unpriced": [describe(symbol) for symbol in proposal.unpriced],
-        "left_alone": [describe(symbol) for symbol in proposal.left_alone],
+        "left_alone": [(describe(symbol), why) for symbol, why in proposal.why_left.items()],
+        "arriving": [(symbol, shares) for symbol, shares in proposal.arriving.items() if symbol in proposal.trades],
+        "short": proposal.remaining + proposal.house_remaining,
+        "gap": run.seal.reference.settings.name_gap,
         "trades": table(
             request,
             TradeTable,
@@ -96,6 +100,7 @@ def liquidation(request: HttpRequest, pk: int) -> HttpResponse:
             title="Closing trades, in order",
             note="Fill the trades of one step together; its figures are on its last line",
             empty="No closing trade lowers the requirement safely.",
+            exclude=[name for name in ("deficiency", "house_call") if not getattr(proposal, name)],
             totals={"value": proposal.value},
             compact=True,
             per_page=100,
@@ -107,15 +112,16 @@ def liquidation(request: HttpRequest, pk: int) -> HttpResponse:
 
 def _offer(request: HttpRequest, account: Account, run: Run | None, **_: Any) -> dict[str, Any] | None:
     state = stored.result_of(run).accounts.get(account.number) if run else None
-    if not (run and state and state.deficiency):
+    if not (run and state and (state.deficiency or state.house_call)):
         return None
-    return {"url": url_at(run, "account_liquidation", account.pk), "overdue": _overdue(run, state), "state": state}
+    url, short = url_at(run, "account_liquidation", account.pk), state.deficiency + state.house_call
+    return {"url": url, "overdue": _overdue(run, state), "state": state, "short": short}
 
 
 def _offer_on_call(request: HttpRequest, call: Any, **values: Any) -> dict[str, Any] | None:
-    offer = _offer(request, **values) if call and call.kind == "margin" else None
-    is_open = offer and any((each.kind, each.opened) == (call.kind, call.opened) for each in offer["state"].calls)
-    return offer if is_open else None
+    offer = _offer(request, **values) if call and call.kind in ("margin", "house") else None
+    still_open = [*offer["state"].calls, *offer["state"].house_calls] if offer else []
+    return offer if any((each.kind, each.opened) == (call.kind, call.opened) for each in still_open) else None
 
 
 urlpatterns = [path("accounts/<int:pk>/liquidation/", liquidation, name="account_liquidation")]

@@ -54,6 +54,7 @@ def reverse_stress(request: HttpRequest, run: Run) -> HttpResponse:
         move = Move("Move", order_by="distance", initial_sort_descending=False)
         range = columns.Percent("Ten-point range", places=0)
         outcome = columns.Badge("Point of no return", tones=TONES, labels=OUTCOMES)
+        near = columns.Text("Near in another name")
         data = columns.Badge(visible=not run.standing.complete, **INCOMPLETE)
         basis = columns.Text(visible=False)
 
@@ -64,7 +65,7 @@ def reverse_stress(request: HttpRequest, run: Run) -> HttpResponse:
         context["accounts"] = table(
             request,
             NoReturnTable,
-            page_rows(with_accounts(run, nearest_first(analysis.table("no_return")))),
+            [_worded(row) for row in page_rows(with_accounts(run, nearest_first(analysis.table("no_return"))))],
             "accounts",
             title="Points of no return",
             note="The nearest move in one underlying alone that takes equity to zero",
@@ -75,6 +76,12 @@ def reverse_stress(request: HttpRequest, run: Run) -> HttpResponse:
             as_of=run.date,
         )
     return render(request, "margin/reverse_stress.html", context)
+
+
+def _worded(point: dict[str, Any]) -> dict[str, Any]:
+    """The nearest point can be far for an index, while a further one is near for a stock."""
+    other = point["outcome"] == "near" and point["near_move"] != point["move"]
+    return point | {"near": f"{point['near_underlying']} {signed(point['near_move'])}" if other else None}
 
 
 @requires(Permission.OPERATE)
@@ -156,7 +163,7 @@ def _panel(request: HttpRequest, account: Account, run: Run | None, state: Any, 
     context = analysis_context(run) | BOUNDS
     if analysis := context["analysis"]:
         point = stored.rows_of(analysis.table("no_return"), "account", account.number).row(0, named=True)
-        context |= {"point": point, "size": abs(point["move"] or 0)}
+        context |= {"point": _worded(point), "size": abs(point["move"] or 0)}
     return context | {"state": state}
 
 

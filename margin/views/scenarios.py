@@ -20,7 +20,7 @@ from margin.models.scenarios import SavedScenario
 from margin.services.scenarios import SCOPES, names_in, retire_scenario, save_scenario, start_scenario
 from margin.web.viewing import url_at, with_run
 
-MARKET_FIELDS = ("title", "purpose", "market", "by_beta", "volatility", "volatility_fades", "days")
+MARKET_FIELDS = ("title", "purpose", "market", "by_beta", "volatility", "volatility_fades", "rates", "credit", "days")
 
 
 class SavedTable(Table):

@@ -124,6 +124,7 @@ def scenario(request: HttpRequest, run: Run, key: str) -> HttpResponse:
         summary, headline = stressed.summary, _headline(stressed)
         now = shown.times_text(run.standing.leverage, run.standing.verdict == "breach")
         context |= shown.caveats(run) | {"headline": headline, "ratios": [now, *(it["value"] for it in headline[2:])]}
+        context["unmoved"] = shown.unmoved_listing(request, run, terms)
         context["accounts"] = table(
             request,
             OutcomeTable,
@@ -156,6 +157,9 @@ def account_stress(request: HttpRequest, pk: int) -> HttpResponse:
         context |= shown.caveats(run, [number]) | {
             "heat": shown.heat_map(run, cell, colors, alt, **{"accounts-q": number}),
             "worst": worst,
+            "unmoved": shown.unmoved_listing(
+                request, run, results[worst["scenario"] if worst else HEADLINE].scenario, number
+            ),
             "share": worst and share_of_capital(run, worst["unsecured"]),
             "outcomes": table(
                 request,

@@ -40,6 +40,25 @@ def with_accounts(run: Run, table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(against(pl.col("equity"))) if "net" in table.columns else table
 
 
+def customer_gaps(run: Run, analysis: RiskAnalysis) -> pl.DataFrame | None:
+    """Each customer's worst name, with its key, `name`, `equity` and the `gap` that costs it most."""
+    if "customers" not in analysis.tables:
+        return None
+    listed = run.results.values_list("customer__code", "customer_id", "customer__name", "equity")
+    schema = {"customer": pl.String, "pk": pl.Int64, "name": pl.String, "equity": pl.Float64}
+    known = pl.DataFrame([(code, pk, name or code, float(it)) for code, pk, name, it in listed], schema, orient="row")
+    equity, size = pl.col("equity"), run.seal.reference.settings.name_gap
+    return (
+        analysis.table("customers")
+        .join(known.group_by("customer", "pk", "name").agg(equity.sum().round(2)), on="customer", maintain_order="left")
+        .with_columns(
+            gap=pl.when("falls").then(-size).otherwise(size),
+            gap_of_equity=pl.when(equity > 0).then(pl.col("gap_loss") / equity),
+        )
+        .drop("falls")
+    )
+
+
 def against(equity: pl.Expr) -> pl.Expr:
     return pl.when(equity > 0).then(pl.col("net").abs() / equity).alias("of_equity")
 
@@ -51,7 +70,8 @@ def with_capital(run: Run, table: pl.DataFrame) -> pl.DataFrame:
 
 def rows(table: pl.DataFrame) -> list[dict[str, Any]]:
     """With dollars to the cent."""
-    dollars = [name for name in ("net", "gross", "long", "short", "larger_side") if name in table.columns]
+    amounts = ("net", "gross", "long", "short", "larger_side", "gap_loss", "gap_down", "gap_up")
+    dollars = [name for name in amounts if name in table.columns]
     return table.with_columns(pl.col(dollars).round(2)).to_dicts()
 
 

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from django.http import Http404
+from django.http import Http404, HttpRequest
 
+from accounts.feeds.symbols import describe
 from accounts.web import columns, formats, markup
 from accounts.web.charts import Chart, chart
-from accounts.web.tables import Table
+from accounts.web.tables import Listing, Table, table
 from margin import stored
 from margin.engine.scenarios import GRID, GRID_MOVES, GRID_VOLATILITIES, VIX_DAYS, Scenario
 from margin.models.runs import Run
 from margin.models.scenarios import SavedScenario
 from margin.services.scenarios import SCOPES, names_in
 from margin.services.stress import Stressed, approximated_accounts, results_at
+from margin.services.unmoved import unmoved_positions
 from margin.web.flags import flag_column
 from margin.web.viewing import url_at
 
@@ -95,7 +97,11 @@ def definition(scenario: Scenario, run: Run) -> list[tuple[str, str]]:
     volatility = f"{signed(scenario.volatility)} of its level" if scenario.volatility else "Unchanged"
     if scenario.volatility and scenario.volatility_fades:
         volatility += f", and less for options beyond {VIX_DAYS} days"
-    return [*facts, ("Volatility", volatility), ("Days passing", str(scenario.days or "None"))]
+    shifts = [
+        (label, f"{'+' * (shift > 0)}{formats.number(shift)} basis points" if shift else "Unchanged")
+        for label, shift in (("Rates", scenario.rates), ("Credit spreads", scenario.credit))
+    ]
+    return [*facts, ("Volatility", volatility), *shifts, ("Days passing", str(scenario.days or "None"))]
 
 
 def scenario_or_404(run: Run, key: str) -> tuple[Scenario, Stressed | None, SavedScenario | None]:
@@ -131,6 +137,7 @@ def scenario_row(stressed: Stressed) -> dict[str, Any]:
         "share": stressed.share_of_capital,
         "unmet": (summary.leverage, summary.breach),
         "met": (stressed.leverage_if_met, stressed.breach_if_met),
+        "unmoved": stressed.unmoved_value,
         "basis": basis(stressed.run.standing.complete),
     }
 
@@ -155,6 +162,7 @@ class ScenarioTable(Table):
     family = columns.Badge("Kind", labels=FAMILIES, tones={"firm": "info"})
     loss = columns.Money("Losses", places=0)
     unsecured = columns.Money(places=0)
+    unmoved = columns.Money("Not moved", places=0)
     accounts = columns.Number("Unsecured accounts", visible=False)
     share = columns.Percent("Of net capital", places=0, alarm=lambda share: share >= 1)
     unmet = TimesAfter("No call met", orderable=False)
@@ -176,6 +184,34 @@ class OutcomeTable(Table):
     deficiency = columns.Money("Deficiency after", places=0, visible=False)
     gaps = flag_column()
     basis = columns.Text(visible=False)
+
+
+class UnmovedTable(Table):
+    account = columns.Text()
+    name = columns.Text("Position")
+    symbol = columns.Text(visible=False)
+    quantity = columns.Number()
+    value = columns.Money(places=0)
+    reason = columns.Text("Why", wrap=True)
+
+
+def unmoved_listing(request: HttpRequest, run: Run, scenario: Scenario, number: str | None = None) -> Listing | None:
+    positions = unmoved_positions(run, scenario)
+    positions = positions.filter(account=number) if number else positions
+    if positions.is_empty():
+        return None
+    return table(
+        request,
+        UnmovedTable,
+        [row | {"name": describe(row["symbol"])} for row in positions.to_dicts()],
+        "unmoved",
+        title=f"Not moved by “{scenario.title}”" if number else "Positions that it cannot move",
+        note=f"{formats.money(positions['value'].abs().sum(), 0)} long and short, which adds nothing to the result",
+        exclude=("account",) if number else (),
+        compact=bool(number),
+        per_page=10,
+        as_of=run.date,
+    )
 
 
 def outcome_rows(run: Run, rows: list[dict[str, Any]], results: Mapping[str, Stressed]) -> list[dict[str, Any]]:

@@ -79,3 +79,28 @@ def test_a_firm_that_holds_nothing_has_no_crossing():
     book = stressed(capital=1, positions="account,symbol,quantity", prices="symbol,price", balances="account,cash; A,5")
     assert no_return_table(*book)["outcome"].to_list() == ["none"]
     assert firm_reverse_stress(*book).breach_down is None
+
+
+def test_a_leveraged_fund_is_lost_at_a_move_of_its_class_divided_by_its_leverage():
+    book = stressed(
+        capital=10_000,
+        positions="account,symbol,quantity; A,TQQQ,1000",
+        prices="symbol,price; TQQQ,100",
+        balances="account,cash; A,-55000",
+    )
+    assert no_return_table(*book).select("underlying", "move").row(0) == ("NDX", pytest.approx(-0.45 / 3))
+    assert firm_reverse_stress(*book).exhausted_down == pytest.approx(-0.55 / 3, abs=1e-4)
+
+
+def test_an_index_that_is_nearer_but_far_for_its_range_does_not_hide_a_near_stock():
+    table = no_return_table(
+        *stressed(
+            positions="account,symbol,quantity; A,IBM,7000; B,IBM,7000; B,SPY,8400",
+            prices="symbol,price; IBM,100; SPY,100",
+            balances="account,cash; A,-500000; B,-1340000",
+        )
+    )
+    assert table.select("outcome", "underlying", "move", "near_underlying", "near_move").rows() == [
+        ("near", "IBM", pytest.approx(-2 / 7), "IBM", pytest.approx(-2 / 7)),
+        ("near", "SPX", pytest.approx(-200 / 840), "IBM", pytest.approx(-2 / 7)),
+    ]

@@ -1,12 +1,15 @@
 from datetime import date
 
+import numpy as np
 import pytest
 
 from accounts.errors import NotPermitted, Refused
 from margin import stored
+from margin.engine.cure_search import as_holdings
+from margin.engine.series import Series
 from margin.models.alerts import Alert
 from margin.models.house import HouseRule
-from margin.services.house_rules import approve_rule, in_force, propose_ending, propose_rule
+from margin.services.house_rules import approve_rule, house_extras, in_force, propose_ending, propose_rule, terms_of
 from tests.support import load, load_and_close, status
 
 pytestmark = pytest.mark.django_db
@@ -67,3 +70,35 @@ def test_unclear_terms_are_refused(analyst):
         with pytest.raises(Refused, match=cause):
             propose_rule(analyst.actor, **RULE | change, effective=FRIDAY)
     assert not HouseRule.objects.exists()
+
+
+def test_a_rule_that_can_charge_nothing_is_refused(analyst):
+    load(instruments="symbol,kind,sector; BIO,stock,Health; NOTE,etn,; CASH,money_fund,")
+    liquidity = {"kind": "liquidity", "down": None, "up": None, "free_days": 1, "daily_rate": 1, "cap": 10}
+    concentration = {"kind": "concentration", "classes": 1, "rest": 5}
+    for change, cause in (
+        ({"down": 15, "up": 10}, "−15% / \\+15%"),
+        ({"scope": "stocks", "name": "", "down": 12, "up": 12} | concentration, "−15% / \\+15%"),
+        ({"scope": "group", "name": "high_cap", "down": 8, "up": 6}, "−8% / \\+6%"),
+        ({"name": "NOTE", "down": 25, "up": 30}, "−25% / \\+30%"),
+        ({"name": "CASH"}, "covers no security"),
+        ({"name": "SPX"} | liquidity, "leaves out broad indexes"),
+        ({"scope": "sector", "name": "health"} | liquidity, "has an average volume"),
+    ):
+        with pytest.raises(Refused, match=f"could charge nothing.*{cause}"):
+            propose_rule(analyst.actor, **RULE | change, effective=FRIDAY)
+    assert not HouseRule.objects.exists()
+    propose_rule(analyst.actor, **RULE | {"name": "NOTE", "down": 0} | concentration, effective=FRIDAY)
+    shock = propose_rule(analyst.actor, **RULE | {"down": 0, "up": 0, "volatility": 50}, effective=FRIDAY)
+    assert (terms_of(shock).volatility, shock.terms) == (0.5, "−0% / +0%, volatility +50%")
+
+
+def test_an_order_is_charged_beside_the_customers_other_accounts(analyst, manager):
+    load(instruments="symbol,kind,average_volume; BIO,stock,1000", accounts="account,customer; A,X; B,X")
+    terms = {"kind": "liquidity", "down": None, "up": None, "free_days": 0, "daily_rate": 1, "cap": 50}
+    approve_rule(manager.actor, propose_rule(analyst.actor, **RULE | terms, effective=FRIDAY))
+    day = load_and_close(FRIDAY, **BOOK | {"positions": "account,symbol,quantity; A,BIO,100; B,BIO,300"})
+    run, books = stored.latest_run(), as_holdings(np.array([[100.0], [500.0]]))
+    # With B's 300 shares, two days and four at 200 a day.
+    assert house_extras(run, "A", Series(stored.series_of(run)), books, stored.cached_market(run)) == [200, 2000]
+    assert day["accounts"]["A"]["house_requirement"] == 1500 + 200

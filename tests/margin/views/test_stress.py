@@ -120,3 +120,41 @@ def test_the_api_saves_and_runs_a_scenario(analyst, auditor, client_for):
     )
     first = client.get(result).json()["results"][0]
     assert (first["account"], first["pnl"], first["unsecured"]) == ("A2", -80_000, 30_000)
+
+
+def test_treasuries_lose_on_rates_and_are_listed_where_they_do_not_move(client_for, analyst):
+    day = load_and_close(
+        DAY,
+        positions="account,symbol,quantity; A1,LONG,100000000; A1,SPY,10",
+        balances="account,cash; A1,-93900000",
+        prices="symbol,price; LONG,100; SPY,100",
+        instruments="symbol,kind,expiry,coupon; LONG,treasury,2055-03-03,0.04",
+    )
+    loss = 1e8 * (0.03 - 0.02) * (1 - 1.03**-60) / 0.03  # a par bond, thirty years at 6% in place of 4%
+    assert day["accounts"]["A1"]["stress_loss"] == pytest.approx(loss, rel=1e-3)
+    for arguments in (("--scenario", "rates_+200"), ("--rates", "200"), ("--move", "0", "--rates", "200")):
+        account = json.loads(command(*arguments, "--json")[1])["accounts"]["A1"]
+        assert (account["pnl"], account["unmoved"]) == (-day["accounts"]["A1"]["stress_loss"], [])
+
+    crash = json.loads(command("--scenario", "history_1987-10-19", "--json")[1])
+    assert (crash["firm"]["pnl"], crash["firm"]["unmoved_value"]) == (-204.7, 1e8)
+    assert [(it["symbol"], it["value"]) for it in crash["accounts"]["A1"]["unmoved"]] == [("LONG", 1e8)]
+    assert "yield unchanged" in command("--credit", "300")[1]
+    client = client_for(analyst)
+    assert "$100,000,000 long and short" in client.get(reverse("scenario", args=["grid_-20_+0"])).text
+    assert client.get(reverse("api-stress-unmoved", args=["largest_name"])).json()["results"][0]["value"] == 1e8
+    for arguments in ((), ("--scenario", "nothing"), ("--scenario", "largest_name", "--move", "1"), ("--rates", "nan")):
+        assert command(*arguments)[0] == 2
+
+    form = {"title": "Steepener", "market": 0, "volatility": 0, "days": 0, "rates": 200}
+    saved = client.post(reverse("scenario_new"), form, follow=True)
+    assert "+200 basis points" in saved.text
+    assert (
+        json.loads(command("--scenario", saved.context["scenario"].key, "--json")[1])["firm"]["pnl"] == account["pnl"]
+    )
+    # A member that nobody holds moves its class, and a class takes one shock.
+    save_scenario(analyst.actor, shock("IVV", -0.1))
+    with pytest.raises(Refused, match="moves as one"):
+        save_scenario(
+            analyst.actor, Scenario("", "Two", shocks=(Shock("symbol", "SPY", 0.1), Shock("symbol", "SH", 0.1)))
+        )
