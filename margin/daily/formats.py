@@ -31,6 +31,10 @@ _ADDED: dict[str, dict[str, pl.Expr]] = {
             load_rulebook("cboe-2006").volatility.betas | {"VIX": 1.0, "VIXW": 1.0}, default=None
         ),
     },
+    "exposures": {"class": pl.col("base")}
+    | dict.fromkeys(("gap_down", "gap_up", "gap_loss"), pl.lit(None, pl.Float64)),
+    "underlyings": {"gap_loss": pl.lit(None, pl.Float64)},
+    "no_return": {f"near_{name}": pl.when(pl.col("outcome") == "near").then(name) for name in ("underlying", "move")},
 }
 # The detail tables that an earlier format lacks. They read as empty.
 _ADDED_DETAILS: dict[str, pl.Schema] = {}

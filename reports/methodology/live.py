@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from accounts.calendar import today
 from accounts.firm_settings import FirmSettings
 from accounts.web import formats
-from margin.engine.scenarios import GRID_MOVES, GRID_VOLATILITIES, HISTORY, Scenario
+from margin.engine.scenarios import GRID_MOVES, GRID_VOLATILITIES, HISTORY, RATES, Scenario
 from margin.models.limits import Measure
 from margin.models.scenarios import SavedScenario
 from margin.models.schedule import Schedule
@@ -49,7 +49,7 @@ def read_live() -> Live:
         },
         **_repeal(rules, rules.day_trading.in_force(day, firm.day_trading_rules_until)),
         **{f"Settings, {section.lower()}": terms for section, terms in setting_terms(firm).items()},
-        STANDARD: {"Grid": grid} | {it.title: _scenario(it, rules) for it in HISTORY},
+        STANDARD: {"Grid": grid} | {it.title: _scenario(it, rules) for it in (*HISTORY, *RATES)},
         OWN: {
             f"{it.title} (no. {it.pk})": f"{_scenario(it.definition, rules)}. "
             + ("Run at every close" if it.every_close else "Run on demand")
@@ -97,6 +97,9 @@ def _scenario(scenario: Scenario, rules: Rulebook) -> str:
         parts.append(f"{name}{' sector' * (shock.scope == 'sector')} {signed(shock.move)}")
     if scenario.volatility:
         parts.append(f"volatility {signed(scenario.volatility)}")
+    for what, shift in (("rates", scenario.rates), ("credit spreads", scenario.credit)):
+        if shift:
+            parts.append(f"{what} {'+' * (shift > 0)}{formats.number(shift)} basis points")
     if scenario.days:
         parts.append(f"{count(scenario.days, 'day')} later")
     return "; ".join(parts)

@@ -99,8 +99,9 @@ def stress_tests(live: Live) -> list[Block]:
         paragraph(
             "A change in volatility is relative to its level. The historical moves are unconfirmed. Reading: on a "
             f"historical day the VIX's move applies in full to options with up to {VIX_DAYS} days left, and fades "
-            "beyond that; a day that predates the VIX borrows its worst move. Bonds other than convertibles, "
-            "money funds, interest rates and exchange rates do not move."
+            "beyond that; a day that predates the VIX borrows its worst move. A class moves as one. Volatility "
+            "products take the change in volatility, not the market's move, and bonds take rates and credit spreads. "
+            "Money funds and exchange rates do not move. Each result lists the positions that it could not move."
         ),
         heading("The firm's own scenarios"),
         table(columns, live.configuration[OWN].items(), "The firm has defined none."),
@@ -190,7 +191,8 @@ def concentration(live: Live) -> list[Block]:
         paragraph(
             "Delta-equivalent exposure is measured by underlying and by sector across all customers, and set against "
             "net capital. Nothing nets between accounts. Accounts are ranked by their largest name against their "
-            "equity. A fund counts as its own underlying. These figures are estimates."
+            "equity, and customers by their loss, over all their accounts, if one name gaps. A fund counts as its "
+            "own underlying, and a bond at its value. These figures are estimates."
         ),
         paragraph(
             f"Days to liquidate assume that the firm can trade {pct(live.firm.volume_share)} of a name's average daily "
