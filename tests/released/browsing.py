@@ -26,6 +26,9 @@ VALUES = {
     "name": ["cboe-2006"],
 }
 QUERIES = [
+    f"/api/v1/status/?date={WED}",
+    f"/api/v1/day-trading/intraday-deficits/?date={TUE}&version=1",
+    f"/api/v1/accounts/A4/why-it-moved/?date={MON}",
     f"/api/v1/security/?symbol={EXPIRED}",
     f"/api/v1/security/?symbol={COVERED}",
     "/api/v1/concentration/exposures/?account=A4",
@@ -78,7 +81,7 @@ class Browser:
         """Of the pages of accounts, only those of the one with options and the one whose call was extended."""
         dated = {}
         for url in [url for url, status in self.statuses.items() if status == 200]:
-            if not re.search(r"/accounts/A?[125-7]/", url) and "/runs/" not in url:
+            if not re.search(r"/accounts/A?[125-7]/|/runs/|date=", url):
                 joined = url + ("&" if "?" in url else "?")
                 if _route(url) not in dated:  # a page that reads the date refuses a bad one
                     dated[_route(url)] = self.open(f"{joined}date=never") != 200

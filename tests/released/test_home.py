@@ -14,11 +14,12 @@ import pytest
 from tests import postgres
 from tests.released import interface
 from tests.released.browsing import released_addresses
+from tests.released.firm import FRI, feed
 from tests.released.tour import ARCHIVE
 
 ROOT = Path(__file__).parents[2]
-QUICK = ["statuses", "verify", "replay", "commands", "api", "repeat", "next_day"]
-WHOLE = ["restore", *QUICK[:5], "pages", *QUICK[5:]]
+QUICK = ["statuses", "positions", "verify", "replay", "commands", "api", "repeat", "next_day"]
+WHOLE = ["restore", *QUICK[:-2], "pages", *QUICK[-2:]]
 slow = pytest.mark.slow
 
 
@@ -83,6 +84,11 @@ def test_each_closed_day_has_the_figures_that_the_release_printed(seen):
     assert unlike({day: json.loads(text) for day, text in interface.read("status").items()}, seen["statuses"]) == []
 
 
+def test_the_upgrade_fills_the_positions(seen):
+    listed = [f"{it['account']},{it['symbol']},{it['quantity']:g}" for it in seen["positions"]["results"]]
+    assert (seen["positions"]["date"], sorted(listed)) == (str(FRI), sorted(feed(FRI)["positions"].split()[1:]))
+
+
 def test_the_records_verify_and_each_version_replays_or_names_both_releases(seen):
     assert_proven(seen)
 
@@ -109,7 +115,9 @@ def test_the_next_day_closes_and_carries_the_calls(seen):
     after = seen["next_day"]
     assert [(run["date"], run["version"]) for run in after["close"]["published"]] == [("2026-03-09", 1)]
     calls = {
-        number: [(call["opened"], call["due"], call["outstanding"]) for call in account["calls"] if call["kind"] == "margin"]
+        number: [
+            (call["opened"], call["due"], call["outstanding"]) for call in account["calls"] if call["kind"] == "margin"
+        ]
         for number, account in after["status"]["accounts"].items()
     }
     assert {number: each for number, each in calls.items() if each} == {

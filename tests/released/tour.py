@@ -54,6 +54,9 @@ class Tour:
     def statuses(self):
         return {str(day): self.tenpoint("status", day) for day in CLOSED}
 
+    def positions(self):
+        return self.browsing().client.get("/api/v1/positions/").json()
+
     def verify(self):
         return self.tenpoint("verify")
 

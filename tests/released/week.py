@@ -74,7 +74,9 @@ class Week:
         mappings.save_mapping(self.admin, ColumnMapping("Back office", "positions", ["Who", "What", "Size"], columns))
         approvals.record_approval(self.manager, "dea_approval", date(2025, 3, 3), "EX-APPROVAL-0001")
         customer = Customer.objects.get(code="C1")
-        credit_files.record_statement(self.analyst, customer, date(2025, 12, 31), audited=True, net_worth=Decimal(9e5))
+        credit_files.record_statement(
+            self.analyst, customer, date(2025, 12, 31), audited=True, net_worth=Decimal(900_000)
+        )
         credit_files.record_review(self.manager, customer, MON, rating=2, summary="Sound.", next_review=LATER)
         rout = Scenario("", "Technology rout", market=-0.06, shocks=(Shock("sector", "Technology", -0.25),))
         scenarios.save_scenario(self.manager, rout, every_close=True, keep_unmatched=True)
