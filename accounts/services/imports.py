@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 from django.db import transaction
 
-from accounts import books, storage
+from accounts import books, positions, storage
 from accounts.actors import Actor, Permission
 from accounts.feeds import reader
 from accounts.feeds.results import Feed, FeedError, FileReport, Problem
@@ -90,6 +90,7 @@ def import_feed(actor: Actor, feed: Feed, day: date | None = None) -> ImportOutc
     tables.store_daily(batch)
     if problems := sizes.size_problems(batch):
         raise FeedError(problems)
+    positions.follow_import(batch.record, batch.changes)
     checks.warn_of_surprises(batch)
     _offer_to_higher_layers(batch)
 
