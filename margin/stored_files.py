@@ -14,6 +14,7 @@ from accounts.models.books import Book, ImportedFile
 from margin.models.risk_analysis import RiskAnalysis
 from margin.models.runs import Run
 from margin.models.scenarios import ScenarioResult
+from margin.models.studies import Study
 
 
 def files_of(run: Run) -> dict[str, str]:
@@ -36,7 +37,7 @@ def every_file() -> dict[str, str]:
     for run in Run.objects.iterator():
         with suppress(msgspec.MsgspecError, Refused):  # a damaged seal names nothing, and `verify` reports it
             files |= files_of(run)
-    for pk, tables in RiskAnalysis.objects.values_list("run", "tables"):
+    for pk, tables in [*RiskAnalysis.objects.values_list("run", "tables"), *Study.objects.values_list("run", "tables")]:
         if isinstance(tables, dict):
             files |= {str(digest): f"The {name} table of the analysis of run {pk}" for name, digest in tables.items()}
     files |= {it: f"The table of scenario result {pk}" for pk, it in ScenarioResult.objects.values_list("pk", "table")}

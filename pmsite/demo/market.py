@@ -142,6 +142,10 @@ class Market:
             )
         return self._add_option(option_symbol(underlying, expiry, right, strike), "option", base, right, strike, expiry)
 
+    def weekly_option(self, underlying: str, right: str, strike: float, expiry: date) -> str:
+        symbol = option_symbol(underlying, expiry, right, strike)
+        return self._add_option(symbol, "option", self[underlying], right, strike, expiry)
+
     def otc_option(self, underlying: str, right: str, moneyness: float) -> str:
         strike = round(float(self.prices(underlying)[0]) * moneyness)
         symbol = f"OTC-{underlying}-{right}{strike}"
