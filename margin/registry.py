@@ -11,6 +11,7 @@ from margin.models.risk_analysis import RiskAnalysis
 from margin.models.rulebooks import RulebookChange
 from margin.models.runs import Run
 from margin.models.scenarios import ScenarioResult
+from margin.models.studies import Study
 from margin.sealing import DECISIONS, POLICIES
 from margin.services import (
     alert_escalation,
@@ -50,6 +51,7 @@ from margin.services import (
     schedule,
     spreading,
     strategy,
+    studies,
     suspect_prices,
     ten_times,
 )
@@ -124,9 +126,11 @@ REGISTRY = (
         JobKind("rulebook_comparison", rulebooks.comparison_job),
         JobKind(strategy.KIND, strategy.comparison_job),
         JobKind("stress", scenarios.stress_job),
+        JobKind(studies.OUTLOOK, studies.outlook_job),
+        JobKind(studies.VALIDATION, studies.validation_job),
     ),
     PROPOSALS.runs((CreditLimit, "limit"), (HouseRule, "house_rule"), (RulebookChange, "rulebook_change")),
-    KEPT_MODELS.runs(ManualPrice, PriceConfirmation, Run, RiskAnalysis, ScenarioResult),
+    KEPT_MODELS.runs(ManualPrice, PriceConfirmation, Run, RiskAnalysis, ScenarioResult, Study),
     ROW_CHECKS.runs(row_checks.unlike_history),
     ON_MAIL.runs(alert_mail.start_mail),
     SETTING_CHECKS.runs(rulebooks.keep_starting_rulebook),

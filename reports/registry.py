@@ -6,6 +6,7 @@ from margin.services.closes import ON_PUBLISH
 from margin.services.intraday import ON_INTRADAY
 from margin.services.jobs import JOBS, JobKind
 from margin.services.work_queue import PROPOSALS
+from reports import validation_files
 from reports.models.exposure import ExposureFile, IssuedReport
 from reports.models.extensions import ExtensionRequest
 from reports.models.methodology import MethodologyVersion
@@ -57,6 +58,7 @@ REGISTRY = (
         registers.package_parts,
         reviews.package_parts,
         weekly_data.package_parts,
+        validation_files.package_parts,
     ),
     PROPOSALS.runs((MethodologyVersion, "methodology_version")),
     KEPT_MODELS.runs(

@@ -30,6 +30,7 @@ from margin.services.alerts import Condition, sync_alerts
 from margin.services.closes import Publication
 from margin.services.jobs import Progress, run_job, start_job
 from margin.services.schedule_alerts import scheduler_alive
+from margin.services.studies import study_run
 
 KIND = "risk_analysis"
 SLOW_DAYS = 10
@@ -183,4 +184,5 @@ def _worst(found: dict[str, str]) -> str:
 
 def analysis_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     run = Run.objects.get(pk=arguments["run"])
+    study_run(actor, run)
     return f"Computed the {analyse_run(actor, run, progress)}.", reverse("reverse_stress") + run.query
