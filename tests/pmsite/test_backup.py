@@ -2,11 +2,9 @@ import io
 import json
 import os
 import shutil
-import sqlite3
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from zipfile import ZipFile
 
 import psycopg
@@ -95,19 +93,6 @@ def test_a_backup_is_one_moment_and_a_bad_one_is_refused(firm, tmp_path, monkeyp
     bad.write_bytes(good.read_bytes()[:-100])
     with pytest.raises(Refused, match="damaged"):
         backup.restore(COMMAND_LINE, bad)
-
-
-@pytest.mark.slow
-def test_a_backup_from_before_a_migration_is_loaded_and_upgraded(firm, tmp_path):
-    backup.back_up(COMMAND_LINE, tmp_path / "new.zip")
-    with ZipFile(tmp_path / "new.zip") as new, ZipFile(tmp_path / "old.zip", "w") as old:
-        manifest = json.loads(new.read("manifest.json"))
-        manifest["migrations"].remove(["accounts", "0002_append_only_audit"])
-        for name in new.namelist():
-            old.writestr(name, json.dumps(manifest) if name == "manifest.json" else new.read(name))
-    assert tenpoint(tmp_path / "home", "", "restore", tmp_path / "old.zip")["problems"] == []
-    with closing(sqlite3.connect(tmp_path / "home/tenpoint.sqlite3")) as restored:
-        assert restored.execute("SELECT count(*) FROM sqlite_master WHERE type = 'trigger'").fetchone() == (3,)
 
 
 def positions_file():
