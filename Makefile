@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 # Nothing is compiled at install, so each module must be allowed to cache itself on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: bench demo serve test test-slow lint constraints
+.PHONY: bench demo serve test test-slow soak lint constraints
 
 demo: .venv/.installed
 	$(BIN)/tenpoint demo $(if $(PORT),--port $(PORT))
@@ -17,6 +17,9 @@ test: .venv/.installed-dev
 
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -m slow $(ARGS)
+
+soak: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses auto --verbose tests/simulation/soak.py $(ARGS)
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m tests.benchmarks.run
