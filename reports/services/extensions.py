@@ -12,6 +12,7 @@ from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.services import audit
 from accounts.services.documents import Upload, attach_document
+from accounts.services.second_person import require_second_person
 from accounts.web import formats
 from margin import stored
 from margin.call_register import open_calls
@@ -77,6 +78,7 @@ def _answer(actor: Actor, request: ExtensionRequest, state: State, reference: st
     actor.require(Permission.APPROVE)
     if actor.user_id is not None and actor.user_id == request.prepared_by_id:
         raise Refused("A manager other than the one who prepared the request must record its answer.")
+    require_second_person(actor, [request.prepared_by_id])
     if len(reference.strip()) > LONGEST_REFERENCE or "\0" in reference:
         raise Refused(f"A reference is plain text of at most {LONGEST_REFERENCE} characters.")
     _end(actor, request, state)

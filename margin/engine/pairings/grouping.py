@@ -131,10 +131,9 @@ def saved_by_step(
     )
     # The opening positions are legs of a step before the first, so every step here is one higher.
     step = np.concatenate([np.zeros(opening.sum(), np.int64), step[pairable].astype(np.int64) + 1])
-    owner, held, quantity = (
-        np.concatenate([before[opening], legs[pairable]])
-        for before, legs in ((start.owner, owner), (start.series, held), (start.quantity, quantity))
-    )
+    owner = np.concatenate([start.owner[opening], owner[pairable]])
+    held = np.concatenate([start.series[opening], held[pairable]])
+    quantity = np.concatenate([start.quantity[opening], quantity[pairable]])
     positions, position = np.unique(owner * width + held, return_inverse=True)
     of_position = positions // width * width + series.pairs_on[positions % width]
 

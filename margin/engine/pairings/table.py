@@ -166,7 +166,8 @@ def _spreads(it: Options) -> tuple[Pattern, Spreads]:
     two = np.flatnonzero(np.bincount(of_set)[of_set] == 2).reshape(-1, 2)
     two = two[it.size[member[two[:, 0]]] == it.size[member[two[:, 1]]]]
     legs = (member[two[:, 0]], member[two[:, 1]])
-    worst = np.max([sum(_loss(it, leg, it.strike[end]) for leg in legs) for end in legs], axis=0, initial=0)
+    ends = [_loss(it, legs[0], it.strike[end]) + _loss(it, legs[1], it.strike[end]) for end in legs]
+    worst = np.max(ends, axis=0, initial=0)
     of_set, member = np.delete(of_set, two.ravel()), np.delete(member, two.ravel())
 
     sets, of_set = np.unique(of_set, return_inverse=True)

@@ -223,6 +223,27 @@ def test_an_explanation_adds_up_to_the_figure_and_uses_no_leg_twice():
             assert 0 <= paired / row["quantity"] <= 1
 
 
+def test_a_book_too_large_to_search_gets_whole_balanced_spreads_and_prints_nothing(capfd):
+    rng = random.Random(1)
+    terms = [(right, strike, expiry) for right in "CP" for strike in range(80, 121, 2) for expiry in (APRIL, JUNE)]
+    held = {option(*it): rng.choice([-1, 1]) * rng.randint(1, 99) for it in terms}
+    prices = [f"{option(*it)},{max((100 - it[1]) * (1 if it[0] == 'C' else -1), 0) + 2}" for it in terms]
+    rows = "; ".join(f"A,{symbol},{size}" for symbol, size in held.items())
+    tables = {"positions": f"account,symbol,quantity; {rows}", "prices": "; ".join(["symbol,price; N,100", *prices])}
+    book = margin_book(day_inputs(**tables, instruments=NOTE))
+    lines = explain(book.series.frame, book.positions).pairings
+    legs = [leg for line in lines for leg in line.legs]
+    assert all(size == round(size) for _, size in legs)
+    assert all(0 <= sum(size for symbol, size in legs if symbol == name) / held[name] <= 1 for name in held)
+    spreads = [line.legs for line in lines if line.name == "spread"]
+    assert {sum(size for symbol, size in it if right in symbol) for it in spreads for right in "CP"} == {0}
+    assert (
+        book.margins.strategy[0]
+        < book.series.charge("strategy", book.holdings.series, book.holdings.quantity).sum() / 2
+    )
+    assert capfd.readouterr().out == ""
+
+
 def test_each_step_of_a_replay_saves_what_the_book_after_it_does():
     book, rng = margin_book(random_books(4, seed=3)[0]), np.random.default_rng(3)
     series, start, step = book.series, book.holdings, np.repeat(np.arange(12), 2)

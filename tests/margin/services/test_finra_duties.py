@@ -16,7 +16,7 @@ from margin.services.owners import add_owner, record_signature, remove_owner
 from margin.services.paperwork import checklist_flags, incomplete_paperwork
 from reports.services.readiness import assess_readiness
 from tests.calls import T, day
-from tests.support import load, status
+from tests.support import close_days, load, status
 
 FINRA = load_rulebook("finra-4210")
 
@@ -44,6 +44,25 @@ def test_the_tiers_test_the_account_alone(monitoring, own, away, needed):
 )
 def test_securities_meet_a_day_trade_call_by_the_excess_that_they_add(securities, rise, paid):
     assert deposit_value(Decimal(5), Decimal(securities), Decimal(rise)) == 5 + paid
+
+
+def test_a_rich_sister_account_does_not_meet_a_tier_at_the_close():
+    accounts = "account,customer,trades_away; A,C,no; AWAY,C,yes; RICH,C,no"
+    day = {"accounts": accounts, "balances": "account,cash; A,60000; AWAY,400000; RICH,9000000"}
+    (closed,) = close_days([day], rulebook="finra-4210")
+    called = {name: [(call.kind, call.outstanding) for call in it.calls] for name, it in closed.result.accounts.items()}
+    assert called == {"A": [("minimum_equity", 40_000)], "AWAY": [("minimum_equity", 100_000)], "RICH": []}
+
+
+def test_deposited_stock_pays_a_day_trade_call_at_the_close():
+    sizes = [100, -100] * 3 + [10_000, -10_000]
+    fills = "; ".join(f"{n},A,10:0{n},IBM,{size},100" for n, size in enumerate(sizes))
+    still = {"balances": "account,cash; A,200000", "prices": "symbol,price; IBM,100"}
+    traded = still | {"trades": f"id,account,time,symbol,quantity,price; {fills}"}
+    stock = dict.fromkeys(("positions", "transfers"), "account,symbol,quantity; A,IBM,200")
+    closes = close_days([traded, still | stock], rulebook="finra-4210")
+    called = 0.25 * 1_030_000 - 200_000
+    assert [it.result.accounts["A"].calls[0].outstanding for it in closes] == [called, called - 0.85 * 20_000]
 
 
 def test_finras_paragraphs():
