@@ -11,6 +11,7 @@ from margin.daily.holds import without_settled
 from margin.daily.inputs import DayInputs
 from margin.daily.orders import AFTER, BEFORE, OPENED, OrderedBook
 from margin.daily.results import AccountDay, LinkedAccount
+from margin.daily.suggestions import suggest_actions
 from margin.engine import kinds
 from margin.engine.series import Bools, Floats, Holdings, Ints, Series
 from margin.rules.hedging import FAMILIES, OFFSET_BY, PAID_UP, Unhedged, hedging_flags, underlying_is_free
@@ -34,19 +35,34 @@ def apply_hedging(
     no_debit = np.array([figures.cash >= 0 for figures in book.figures], dtype=bool)
     found = find_unhedged(book.series, book.holdings, free, no_debit, rules)
     found = _with_growth(found.with_columns(account=book.accounts.gather(found["owner"])), inputs)
+    likely = _likely_successors(book, inputs)
     fresh = inputs.day, inputs.market.settings.calendar.shift(inputs.day, rules.days)
     for (number,), rows in found.group_by("account"):
         before = inputs.before(number)
-        earlier, renamed = before.unhedged if before else [], inputs.opening.successors
+        earlier, renamed = before.unhedged if before else [], inputs.opening.successors | likely.get(number, {})
         running = {_clock(renamed.get(it.symbol) or it.symbol, it.quantity, it.family): it for it in earlier}
         positions = []
         for symbol, quantity, family, grew in rows.sort("symbol").select("symbol", "quantity", "family", "grew").rows():
             was = running.get(_clock(symbol, quantity, family))
+            grew = grew and symbol not in likely.get(number, {}).values()
             since, due = (was.since, was.due) if was else fresh
             entered = (was.entered if was else None) or (inputs.day if grew and family in rules.same_day else None)
             positions.append(Unhedged(symbol, quantity, family, since, due, entered))
         accounts[number].unhedged = positions
         accounts[number].flags += hedging_flags(positions, inputs.day)
+
+
+def _likely_successors(book: MarginedBook, inputs: DayInputs) -> dict[str, dict[str, str]]:
+    """By account, where an undeclared split, rename or merger has changed a position that the customer left alone."""
+    if inputs.prior is None or book.residue.unexplained.is_empty():
+        return {}
+    tables = (book.residue.unexplained, book.series.frame, inputs.prior.series, inputs.prior.positions)
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for likely in suggest_actions(inputs.day, *tables):
+        if likely.action.kind != "spin_off":
+            for number in likely.accounts:
+                found[number][likely.action.symbol] = likely.action.new_symbol or likely.action.symbol
+    return found
 
 
 def left_unhedged(book: OrderedBook, free: bool, rules: Hedging) -> list[tuple[str, str, bool]]:

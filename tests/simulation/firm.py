@@ -12,17 +12,26 @@ LEVELS = [100, 101, 99, 96, 92, 89, 90, 87, 91, 95, 93, 97, 100, 102, 101]
 CAPITAL = {0: 400_000, 4: 120_000, 7: 42_000, 11: 500_000}
 START = {"QUILL": 200, "WAFER": 140, "KELP": 80, "SPY": 600, "SSO": 100, "DIA": 450, "QQQ": 520, "IWM": 230}
 CALL, PUT, FAR_PUT = "QUILL260618C00210000", "SPY260618P00570000", "WAFER260618P00060000"
+ASSIGNED, LAPSED = "QUILL260213P00260000", "QUILL260213P00120000"
+LISTED_UNTIL = 6  # both expire on day 4, and the files go on listing them
+# By day. KELP's action reaches the books only after its day has been closed.
+ACTIONS = {
+    2: {"WAFER": ("split", 2, "")},
+    7: {"KELP": ("split", 2, "")},
+    10: {"WAFER": ("rename", "", "WAFR")},
+    12: {"KELP": ("spin_off", F(1, 2), "SPRIG")},
+}
 HOLDINGS = {
     "A1": {"QUILL": 2000, CALL: -10},
     "A2": {"SPY": 1500, "QQQ": -600, "DIA": -400, PUT: 5},
-    "A3": {"WAFER": 3000, "KELP": 2000},
+    "A3": {"WAFER": 3000, "KELP": 2000, ASSIGNED: -5, LAPSED: -5},
     "A4": {"SSO": 3000, "IWM": -1000, PUT: -10},
     "A5": {"KELP": -3000, FAR_PUT: -40},
     "A6": {"QUILL": 1500, "QQQ": 800, "IWM": 1000},
     "A7": {"WAFER": 2000, "SPY": 300},
     "A8": {"KELP": 3000, FAR_PUT: 20},
 }
-DAILY = ("positions", "balances", "prices", "theoreticals", "trades", "transfers", "capital")
+DAILY = ("positions", "balances", "prices", "theoreticals", "trades", "transfers", "capital", "actions")
 HEADERS = {
     "positions": "account,symbol,quantity",
     "balances": "account,cash,equity,requirement",
@@ -31,9 +40,10 @@ HEADERS = {
     "trades": "id,account,symbol,quantity,price,time",
     "transfers": "id,account,amount",
     "capital": "net_capital",
+    "actions": "symbol,kind,ratio,new_symbol",
 }
 REFERENCE = {
-    "instruments": "symbol,kind; QUILL,stock; WAFER,stock; KELP,stock",
+    "instruments": "symbol,kind; QUILL,stock; WAFER,stock; KELP,stock; WAFR,stock; SPRIG,stock",
     "accounts": f"account,customer,type,parent,uncovered_approved,disclosure_signed; {PARENT},C7,margin,,,; "
     + "; ".join(
         f"{name},{f'C7,portfolio,{PARENT}' if name in SUB_ACCOUNTS else f'C{name[1]},portfolio,'},2025-01-02,2025-01-02"
@@ -52,25 +62,33 @@ def option_value(symbol, spot):
 def true_books(seed):
     rng, books, cash = random.Random(seed), {}, {}
     held = {name: dict(positions) for name, positions in HOLDINGS.items()}
+    levels, options = {symbol: F(price) for symbol, price in START.items()}, [CALL, PUT, FAR_PUT, ASSIGNED, LAPSED]
     for number, day in enumerate(DAYS):
-        prices = {s: F(round(p * (LEVELS[number] + rng.uniform(-1.5, 1.5)) / 100)) for s, p in START.items()}
-        values, trades, transfers = {}, {}, {}
-        for symbol in (CALL, PUT, FAR_PUT):
+        actions = ACTIONS.get(number, {})
+        levels, options = _on_new_terms(levels, actions), list(model.after_actions(dict.fromkeys(options, 1), actions))
+        prices = {s: F(round(p * (LEVELS[number] + rng.uniform(-1.5, 1.5)) / 100)) for s, p in levels.items()}
+        books["prices", day], values, trades, transfers = prices, {}, {}, {}
+        for symbol in (it for it in options if model.expiry(it) > day):
             spot = prices[model.root(symbol)]
             prices[symbol] = now = option_value(symbol, spot)
             values[symbol] = [100 * (option_value(symbol, spot * (1 + move)) - now) for move in model.moves(symbol)]
-        for name, positions in held.items():
-            needed = model.requirement(positions, prices, values)
+        for name in held:
+            held[name] = positions = model.after_actions(held[name], actions)
+            settled = model.after_expiries((positions, cash.get(name, 0)), day, books)
+            if number > LISTED_UNTIL:
+                positions, cash[name] = settled
+                held[name] = positions
             if not number:
+                needed = model.requirement(positions, prices, values)
                 cash[name] = round(needed * F(rng.randint(105, 130), 100) - model.equity(positions, 0, prices))
                 continue
-            short = needed - model.equity(positions, cash[name], prices)
-            symbol, key = rng.choice(sorted(positions)), f"{name}-{number}"
+            short = -model.excess(settled, prices, values)
+            symbol, key = rng.choice(sorted(positions.keys() - {ASSIGNED, LAPSED})), f"{name}-{number}"
             if rng.random() < 0.5:
                 lot = (1 if model.is_option(symbol) else 100) * (1 if positions[symbol] > 0 else -1)
                 lots = rng.randint(1, 5)
-                quantity = lot * (-min(lots, positions[symbol] // lot - 1) if short > 0 and lots > 1 else lots)
-                if quantity:
+                spare = max(positions[symbol] // lot - 1, 0)
+                if quantity := lot * (-min(lots, spare) if short > 0 and lots > 1 else lots):
                     price = prices[symbol] + F(rng.randint(0, 9), 100)
                     trades[f"T{key}"] = name, symbol, quantity, price
                     positions[symbol] += quantity
@@ -79,9 +97,21 @@ def true_books(seed):
                 transfers[f"W{key}"] = name, amount
                 cash[name] += amount
         capital = {"firm": CAPITAL[number]} if number in CAPITAL else {}
-        tables = {name: dict(p) for name, p in held.items()}, dict(cash), prices, values, trades, transfers, capital
+        closing = {name: dict(positions) for name, positions in held.items()}
+        tables = closing, dict(cash), prices, values, trades, transfers, capital, actions
         books |= {(kind, day): rows for kind, rows in zip(DAILY, tables, strict=True) if rows}
     return books
+
+
+def _on_new_terms(levels, actions):
+    """What a company spins off is a quarter of it."""
+    levels = dict(levels)
+    for symbol, (kind, ratio, new) in actions.items():
+        if kind == "spin_off":
+            levels[new], levels[symbol] = levels[symbol] / 4 / ratio, levels[symbol] * F(3, 4)
+        else:
+            levels[new or symbol] = levels.pop(symbol) / (ratio or 1)
+    return levels
 
 
 def deliveries(seed):
@@ -109,11 +139,11 @@ def deliveries(seed):
         ("corrected", only(3, "prices", "KELP")),
         ("repeated", day(4)),
         ("partial", day(6, "trades", "transfers")),
-        ("partial", day(7, "capital")),
+        ("partial", day(7, "capital", "actions")),
         ("late", day(6) | only(7, "capital")),
         ("mistaken", wrong(8, "balances", "A3", lambda cash: cash + 200_000)),
         ("partial", day(9) | {("prices", DAYS[9]): no_kelp}),
-        ("corrected", only(8, "balances", "A3")),
+        ("corrected", only(8, "balances", "A3") | only(7, "actions")),
         ("on time", day(10)),
         ("late", only(9, "prices", "KELP")),
         ("repeated", day(8) | day(9)),

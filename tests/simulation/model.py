@@ -1,7 +1,7 @@
 """The margin rules again, slowly and in exact fractions. It shares no code with the product but the calendar.
 
 `books[kind, day]` holds what has been delivered: positions and balances by account, prices and theoreticals by symbol,
-trades and transfers by id, and capital under the key "firm".
+trades and transfers by id, actions by symbol, and capital under the key "firm".
 """
 
 from collections import defaultdict
@@ -93,13 +93,54 @@ def equity(positions, cash, prices):
     return cash + sum(quantity * size(symbol) * prices[symbol] for symbol, quantity in positions.items())
 
 
-def deficiencies(holdings, prices, theoreticals):
+def excess(holding, prices, theoreticals):
+    return equity(*holding, prices) - requirement(holding[0], prices, theoreticals)
+
+
+def deficiencies(excesses):
     cover, found = PARENT_EXCESS, {}
-    for account, (positions, cash) in sorted(holdings.items()):
-        short = max(0, requirement(positions, prices, theoreticals) - equity(positions, cash, prices))
-        used = min(cover, short) if account in SUB_ACCOUNTS else 0
-        cover, found[account] = cover - used, short - used
+    for account, amount in sorted(excesses.items()):
+        used = min(cover, max(0, -amount)) if account in SUB_ACCOUNTS else 0
+        cover, found[account] = cover - used, max(0, -amount) - used
     return found
+
+
+def expiry(symbol):
+    return date(2000 + int(symbol[-15:-13]), int(symbol[-13:-11]), int(symbol[-11:-9]))
+
+
+def strike(symbol):
+    return F(int(symbol[-8:]), 1000)
+
+
+def after_expiries(holding, day, books):
+    """An expired option is the shares that it delivered, or nothing, however long a file lists it."""
+    positions, cash = defaultdict(int), holding[1]
+    for symbol, quantity in holding[0].items():
+        if not is_option(symbol) or expiry(symbol) > day:
+            positions[symbol] += quantity
+            continue
+        side = 1 if symbol[-9] == "C" else -1
+        if side * (books["prices", expiry(symbol)][root(symbol)] - strike(symbol)) >= F(1, 100):
+            positions[root(symbol)] += side * 100 * quantity
+            cash -= side * 100 * quantity * strike(symbol)
+    return dict(positions), cash
+
+
+def becomes(symbol, actions):
+    """The units that one unit turns into. An action is its kind, its ratio and its new symbol."""
+    kind, ratio, new = actions.get(root(symbol), (None, None, None))
+    if kind == "spin_off" and not is_option(symbol):
+        return {symbol: 1, new: ratio}
+    if kind == "rename":
+        return {new + symbol.removeprefix(root(symbol)): 1}
+    if kind == "split":
+        return {f"{symbol[:-8]}{int(symbol[-8:]) // ratio:08}" if is_option(symbol) else symbol: ratio}
+    return {symbol: 1}
+
+
+def after_actions(positions, actions):
+    return {new: held * units for symbol, held in positions.items() for new, units in becomes(symbol, actions).items()}
 
 
 def moved(calls, deficiency, day, cause, newest_first):
@@ -107,24 +148,38 @@ def moved(calls, deficiency, day, cause, newest_first):
     change = deficiency - sum(call.outstanding for call in calls)
     if change > 0:
         today = calls.pop().outstanding if calls and calls[-1].opened == day else 0
-        return [*calls, Call(day, today + change, cause)]
+        return [*calls, Call(day, today + change, cause if 100 * change >= today + change else "market")]
     for call in reversed(calls) if newest_first else calls:
         paid = min(call.outstanding, -change)
         call.outstanding, change = call.outstanding - paid, change + paid
     return [call for call in calls if call.outstanding]
 
 
-def without_closing_trades(account, prior, books, day):
-    """The holding that the day's transfers and opening trades alone would have left, and whether any trade closed."""
-    positions, cash, closed = dict(prior[0]), prior[1], False
-    cash += sum(amount for whose, amount in books.get(("transfers", day), {}).values() if whose == account)
-    for whose, symbol, quantity, price in books.get(("trades", day), {}).values():
-        if whose == account and quantity * positions.get(symbol, 0) < 0:
-            closed = True
-        elif whose == account:
-            positions[symbol] = positions.get(symbol, 0) + quantity
-            cash -= quantity * size(symbol) * price
-    return (positions, cash), closed
+def activity(account, books, day):
+    """The day's trades, and the net of its transfers."""
+    trades = [trade for whose, *trade in books.get(("trades", day), {}).values() if whose == account]
+    return trades, sum(amount for whose, amount in books.get(("transfers", day), {}).values() if whose == account)
+
+
+def with_activity(holding, trades, transferred, sign=1):
+    positions, cash = defaultdict(int, holding[0]), holding[1] + sign * transferred
+    for symbol, quantity, price in trades:
+        positions[symbol] += sign * quantity
+        cash -= sign * quantity * size(symbol) * price
+    return dict(positions), cash
+
+
+def stages(account, prior, closing, books, day, market):
+    """The excess after the market's step, and with all but the closing trades; and whether there were any."""
+    was, (positions, cash) = prior
+    trades, transferred = activity(account, books, day)
+    declared = after_expiries((after_actions(positions, books.get(("actions", day), {})), cash), day, books)
+    opened = with_activity(closing, trades, transferred, sign=-1)  # with all that nothing explains
+    step, rest = excess(declared, *market) - was, excess(opened, *market) - excess(declared, *market)
+    if step * rest < 0:
+        step = step + rest if abs(rest) < abs(step) else 0
+    opening = [trade for trade in trades if trade[1] * opened[0].get(trade[0], 0) >= 0]
+    return was + step, excess(with_activity(opened, opening, transferred), *market), opening != trades
 
 
 def closes(books, days):
@@ -132,21 +187,26 @@ def closes(books, days):
     prices, prior, capital, breach_days, states = {}, None, None, 0, {}
     calls, liquidations, counted = defaultdict(list), defaultdict(int), set()
     for day in days:
+        for symbol, (kind, ratio, _) in books.get(("actions", day), {}).items():
+            prices[symbol] /= ratio if kind == "split" else 1
         prices |= books["prices", day]  # a price that is late leaves the last one standing
         capital = books.get(("capital", day), {}).get("firm", capital)
         market = prices, books["theoreticals", day]
-        holdings = {name: (held, books["balances", day][name]) for name, held in books["positions", day].items()}
-        actual, accounts = deficiencies(holdings, *market), {}
-        untouched = deficiencies(prior, *market) if prior else dict.fromkeys(holdings, 0)
+        holdings = {
+            name: after_expiries((held, books["balances", day][name]), day, books)
+            for name, held in books["positions", day].items()
+        }
+        excesses = {name: excess(holding, *market) for name, holding in holdings.items()}
+        actual, accounts, untouched = deficiencies(excesses), {}, dict.fromkeys(holdings, 0)
+        if prior:
+            staged = {name: stages(name, prior[name], holdings[name], books, day, market) for name in holdings}
+            untouched, unsold = (deficiencies({name: it[n] for name, it in staged.items()}) for n in (0, 1))
         for name, (positions, cash) in holdings.items():
             after_market = moved(calls[name], untouched[name], day, "market", newest_first=True)
             calls[name] = moved(after_market, actual[name], day, "activity" if prior else "unknown", newest_first=False)
             if prior and name not in counted:
                 # Sub-accounts share their parent's excess, but only an account's own closing trades count against it.
-                family = SUB_ACCOUNTS if name in SUB_ACCOUNTS else [name]
-                unsold = {member: without_closing_trades(member, prior[member], books, day) for member in family}
-                closed = unsold[name][1]
-                otherwise = deficiencies({member: unsold[member][0] for member in family}, *market)[name]
+                closed, otherwise = staged[name][2], unsold[name]
                 left = {call.opened: call.outstanding for call in calls[name]}
                 if closed and any(
                     call.opened < day and call.cause != "market" and call.outstanding > left.get(call.opened, 0)
@@ -179,5 +239,6 @@ def closes(books, days):
             "notice_required": breach_days > 0,
             "new_accounts_allowed": breach_days < 3,
         }
-        states[day], prior = {"accounts": accounts, "firm": firm}, holdings
+        states[day] = {"accounts": accounts, "firm": firm}
+        prior = {name: (excesses[name], holding) for name, holding in holdings.items()}
     return states
