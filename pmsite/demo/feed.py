@@ -71,7 +71,7 @@ def _add_account(firm: Firm, account: Account, rows: Rows) -> set[tuple[str, int
     for trade in account.trades:
         when = {"date": days[trade.day], "id": trade.id, "account": account.id, "time": trade.at}
         what = {"symbol": trade.symbol, "quantity": trade.quantity, "price": ledger.fill_price(trade)}
-        rows["trades"].append(when | what | {"order": trade.order})
+        rows["trades"].append(when | what | {"order": trade.order, "kind": trade.kind})
     for transfer in account.transfers:
         when = {"date": days[transfer.day], "id": transfer.id, "account": account.id, "time": transfer.at}
         rows["transfers"].append(when | {"amount": transfer.amount})

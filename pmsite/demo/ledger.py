@@ -1,7 +1,7 @@
 """The customers' accounts. Only what they start with, trade and transfer is recorded; the rest follows from that."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from typing import Any
 
@@ -20,6 +20,7 @@ class Trade:
     quantity: float
     price: float | None  # None is the market's price at that time
     order: str
+    kind: str = ""  # blank for the customer's own
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,11 @@ class Ledger:
         order = f"O-{account.id}-{len(account.trades) + 1:04}" if len(filled) > 1 else ""
         for symbol, quantity in filled.items():
             self._record(account, day, at, symbol, quantity, None, order)
+
+    def book(self, account: Account, day: int, kind: str, symbol: str, quantity: float, price: float = 0.0) -> None:
+        """A row that the back office writes before the open, for an assignment or a corporate action."""
+        self._record(account, day, time(6), symbol, quantity, price, "")
+        account.trades[-1] = replace(account.trades[-1], at=time(6), kind=kind)
 
     def _record(
         self, account: Account, day: int, at: time, symbol: str, quantity: float, price: float | None, order: str

@@ -64,13 +64,14 @@ def test_trades_transfers_and_variation_explain_every_change_in_cash(feed_rows, 
         assert expected == cash[day]
 
 
-def test_every_position_has_a_price_but_the_halted_stock(feed_rows, days):
+def test_every_position_has_a_price_but_the_halted_stocks(feed_rows, days):
     priced = {(row["date"], row["symbol"]) for row in feed_rows["prices"]}
-    assert {(row["date"], row["symbol"]) for row in feed_rows["positions"]} - priced == {(days[-1], "PAUSD")}
+    halts = {(days[-1], "PAUSD"), *((day, "FROZN") for day in days[-6:])}
+    assert {(row["date"], row["symbol"]) for row in feed_rows["positions"]} - priced == halts
 
 
 def test_trades_stop_at_one_on_a_half_day(feed_rows):
-    times = [row["time"] for row in feed_rows["trades"] if row["date"] == "2025-11-28"]
+    times = [row["time"] for row in feed_rows["trades"] if row["date"] == "2025-11-28" and not row["kind"]]
     assert "09:30:00" <= min(times) < max(times) <= "13:00:00"
 
 
