@@ -58,7 +58,8 @@ def seal_day(day: date, prior: Run | None) -> Seal:
         policy=storage.put_bytes(msgspec.json.encode(policy_on(day))),
         accounts=storage.put_table(books.accounts_table()),
         instruments=storage.put_table(books.instruments_table()),
-        undated=books.undated_digests(),
+        # Those in force are in `Dated`, and one that is still to come must not reopen a close.
+        undated={kind: digest for kind, digest in books.undated_digests().items() if kind != "actions"},
     )
     dated = dated_inputs([day])[day]
     return Seal(day, dated, reference, prior.outputs if prior else None, version("tenpoint"), dict(libraries()), FORMAT)

@@ -103,9 +103,15 @@ def computations(live: Live) -> list[Block]:
         ),
         heading("Missing data"),
         paragraph(
-            f"A missing price is never taken as zero. The last one within {days(rules.prices.stale_days)} is used and "
-            "flagged. Beyond that, or when an account drops out of the feed, the account and the firm's totals are "
-            "marked incomplete, and no call on the account is reduced or closed."
+            "A missing price is never taken as zero: the last one known is used and flagged. When it is more than "
+            f"{days(rules.prices.stale_days)} old, when a price is suspect, or when an account drops out of the feed, "
+            "the account and the firm's totals are marked incomplete, and no margin call on the account is reduced. "
+            f"A stock, fund or index is suspect at {rules.prices.suspect_factor:g} times its last close, or as far "
+            "below it, until a person confirms or corrects it."
+        ),
+        paragraph(
+            "Each day starts from the prior close, after expiries, assignments and declared corporate actions. None of "
+            "these counts as the customer's trading or restarts a call. No contract hedges anything after its expiry."
         ),
         heading("Calls and conduct"),
         *_calls(live),
