@@ -74,7 +74,9 @@ def confirm(actor: Actor, user: User) -> User:
     if bar := confirmation_bar(actor, user):
         raise Refused(bar)
     former, user.keepers = keeper_names(user), []
-    user.save(update_fields=["keepers"])
+    if not user.has_usable_password():  # they came by single sign-on, so their invitation would still work
+        user.set_unusable_password()
+    user.save(update_fields=["keepers", "password"])
     summary = f"Confirmed that {user.username} alone holds their sign-in"
     audit.record(actor, "user.confirmed", f"user {user.username}", summary, keepers=former)
     return user

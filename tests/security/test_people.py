@@ -136,6 +136,16 @@ def test_a_mailed_link_is_not_shown_and_makes_no_keeper(
     assert "no longer works" in Client().get(shown).text
 
 
+def test_confirming_someone_who_came_by_single_sign_on_ends_the_unused_link(
+    administrator, manager, client_for, client, confirms
+):
+    link = link_in(client_for(administrator).post("/people/add/", {"username": "new", "role": "manager"}).text)
+    User.objects.filter(username="new").update(sso_subject="theirs", last_login=timezone.now())
+    assert "Choose your password" in client.get(link).text
+    assert confirms(manager, staff.named("new"))
+    assert "no longer works" in client.get(link).text
+
+
 def test_a_script_may_still_post_a_password(administrator, client_for):
     client_for(administrator).post("/people/add/", {"username": "new", "role": "analyst"} | CHOSEN)
     assert staff.named("new").check_password(OWN)

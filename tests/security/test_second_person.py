@@ -10,6 +10,7 @@ from accounts.errors import NotPermitted, Refused
 from accounts.models.audit import AuditEntry
 from accounts.models.proposals import Proposal
 from accounts.services.imports import import_uploads
+from accounts.services.staff import create_user
 from margin.models.limits import CreditLimit
 from margin.models.liquidation_practice import PracticeSignature
 from margin.services import house_rules, limits, rulebooks
@@ -104,6 +105,9 @@ def test_one_person_cannot_give_both_signatures_of_a_waiver(administrator, manag
     for actor in (administrator.actor, COMMAND_LINE):
         with pytest.raises(Refused):
             sign_waiver(actor, account, finding, "Again")
+    invented = create_user(administrator.actor, "invented", "manager", "a phrase of their own")
+    with pytest.raises(NotPermitted, match="two people"):
+        sign_waiver(invented.actor, account, finding, "Again")
     assert "already signed" in client.post(page, given, follow=True).text
     assert "already signed" in client.post("/api/v1/accounts/A/liquidations/decisions/", given).text
     assert PracticeSignature.objects.count() == 1
