@@ -195,7 +195,7 @@ def alert_on_suggestions(publication: Publication) -> None:
             f"Likely corporate action: {terms_of(it.action)}",
             "medium",
             stored.rulebook_of(run.seal).cite("equity"),
-            f"No action is on file for {formats.day(it.action.date)}. {grounds_for(it)} "
+            f"This action is not on file for {formats.day(it.action.date)}. {grounds_for(it)} "
             f"Held by {some(it.accounts, 10)}. Confirm it, or import the trades that explain the change.",
             reverse("corporate_actions"),
             account=it.accounts[0] if len(it.accounts) == 1 else None,

@@ -52,6 +52,11 @@ class ActionForm(KeyForm):
     cash = forms.FloatField(label="Cash for each old share", min_value=0, required=False)
     reason = _reason("Source", "Such as the issuer's notice or OCC's memo.")
 
+    def __init__(self, *args: Any, replacing: bool = False, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name in KeyForm.base_fields:  # under another day or name, both actions would apply
+            self.fields[name].disabled = replacing
+
 
 class WithdrawalForm(forms.Form):
     reason = _reason("Why it is withdrawn")
@@ -187,19 +192,21 @@ def corporate_action(request: HttpRequest) -> HttpResponse:
 def declare(request: HttpRequest) -> HttpResponse:
     initial: dict[str, Any] = {name: request.GET.get(name) for name in ActionForm.base_fields}
     key = KeyForm(request.GET)
-    if key.is_valid() and (found := service.find_action(**key.cleaned_data)):
+    found = service.find_action(**key.cleaned_data) if key.is_valid() else None
+    if found:
         was = found.action
         initial |= {"ratio": was.ratio and f"{was.ratio:.15g}", "new_symbol": was.new_symbol, "cash": was.cash}
     return form_page(
         request,
         ActionForm,
         lambda actor, data: _closing_again(request, actor, service.declare_action(actor, **data)),
-        title="Enter a corporate action",
+        title="Change an action's terms" if found else "Enter a corporate action",
         intro="It applies before the open, to positions, cash and last prices, and replaces any of the same day, "
         "symbol and kind. Days from then on that are already closed are closed again.",
         done="The action is on the books.",
         to=str,
         initial=initial,
+        form_kwargs={"replacing": found is not None},
         crumbs=[(TITLE, reverse("corporate_actions"))],
     )
 

@@ -225,3 +225,50 @@ def test_a_split_or_a_rename_neither_enters_a_fund_unhedged_nor_restarts_its_clo
     tuesday = day("A,SPY,200; B,NEW,100", "A,6000000; B,6000000", "SPY,300; NEW,60", **funds)
     accounts = last(monday, tuesday, rulebook="cboe-2005")
     assert [(it.since.day, it.entered) for account in accounts.values() for it in account.unhedged] == [(2, None)] * 2
+
+
+def test_futures_and_their_options_settle_as_the_markets_step():
+    terms = "symbol,kind,underlying,multiplier,right,strike,expiry; ESM6,future,SPX,50,,,2026-06-18; "
+    terms += "ESH6,future,SPX,50,,,2026-03-03; WEEKLY,future_option,ESM6,50,C,5900,2026-03-02; "
+    terms += "LAST,future_option,ESH6,50,C,5900,2026-03-03"
+    monday = day(
+        "EXERCISES,WEEKLY,1; ENDS,ESH6,1; CASHES,LAST,1",
+        "EXERCISES,19000; ENDS,24000; CASHES,0",
+        "SPX,6000; ESM6,6000; ESH6,6000; LAST,105",
+        instruments=terms,
+    )
+    held, cash = "EXERCISES,ESM6,1; ENDS,ESH6,1; CASHES,LAST,1", "EXERCISES,21500; ENDS,21500; CASHES,0"
+    tuesday = day(held, cash, "SPX,5950; ESM6,5950; ESH6,5950", instruments=terms)
+    closed = close_days([monday, tuesday, tuesday | {"prices": "symbol,price; SPX,5000; ESM6,5950"}])
+    for accounts in (it.result.accounts for it in closed[1:]):
+        assert calls(accounts["EXERCISES"]) == [(3, 0.08 * 50 * 5950 - 21_500, "market")]
+        assert [(accounts[it].figures.equity, accounts[it].figures.requirement) for it in ("ENDS", "CASHES")] == [
+            (21_500, 0),
+            (2500, 0),
+        ]
+        assert flagged(accounts, "unexplained_trades") | flagged(accounts, "stale") == set()
+
+
+def test_options_go_to_an_adjusted_root_and_a_fraction_of_a_share_to_cash():
+    old, new = "ABC260417C00010000", "ABC1260417C00010000"
+    monday = day(f"CALLS,{old},-10; ODD,ABC,1005", "CALLS,1500; ODD,0", f"ABC,10; {old},1")
+    tuesday = day(
+        f"CALLS,{new},-10; ODD,ABC,100",
+        "CALLS,1500; ODD,50",
+        "ABC,100",
+        actions=f"{ACTIONS}; {TUESDAY},ABC,split,1:10,,; {TUESDAY},ABC,rename,,ABC1,",
+        instruments="symbol,kind,underlying,deliverable; ABC1,option,ABC,10",
+    )
+    before, after = (it.result.accounts for it in close_days([monday, tuesday]))
+    assert after["CALLS"].figures.equity == 500
+    assert after["CALLS"].deficiency == pytest.approx(before["CALLS"].deficiency, abs=10)
+    assert (after["CALLS"].calls[0].opened.day, after["CALLS"].steps.after_market) == (2, after["CALLS"].deficiency)
+    assert flagged(after, "unexplained_trades") | flagged(after, "suspect_price") == set()
+
+
+def test_a_deposit_pays_a_deposit_only_minimum_equity_call_while_the_account_is_missing():
+    monday = day("A,SPY,1; B,SPY,1", "A,3999400; B,6000000", "SPY,600")
+    absent = day("B,SPY,1", "B,6000000", "SPY,600")
+    paid = absent | {"transfers": "account,amount; A,400000"}
+    account = last(monday, paid, absent, rulebook="nyse-2005")["A"]
+    assert [(call.kind, call.outstanding) for call in account.calls] == [("minimum_equity", 600_000)]

@@ -59,6 +59,9 @@ def test_an_action_entered_by_hand_is_checked_and_can_be_replaced_and_withdrawn(
     assert [post("withdrawals/").status_code for _ in range(2)] == [200, 400]
     assert ratios() == []
     assert post(ratio="3:2").status_code == 201
+    form = {"day": THURSDAY, "ratio": "4", "reason": "Amended notice"}
+    assert client.post(f"/corporate-actions/new/?day={FRIDAY}&symbol=SHT&kind=split", form).url == "/corporate-actions/"
+    assert ratios() == [4]
 
 
 def test_one_suspect_price_is_corrected_and_another_confirmed(analyst, client_for):
