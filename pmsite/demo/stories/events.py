@@ -64,7 +64,7 @@ def _bad_price(firm: Firm) -> None:
     firm.withhold_price(stock, MISPRICED)
     firm.add_row("prices", MISPRICED, symbol=stock, price=round(RIGHT * 100))
     account = firm.ledger.open_account("PM-7064", "Careful Heron Capital LLC")
-    firm.ledger.hold(account, {stock: 9_000})
+    firm.ledger.hold(account, {stock: 500, "SPY": 600})
     firm.ledger.set_equity(account, 0, 210_000)
 
 
