@@ -120,6 +120,7 @@ def _others(seal: Seal) -> dict[str, object]:
         "net_capital": seal.dated.net_capital,
         "capital_bases": seal.dated.capital_bases,
         "decisions": seal.dated.decisions,
+        "corporate_actions": seal.dated.actions,
         "settings": seal.reference.settings,
         "rulebook": stored.rulebook_of(seal),
         "software_version": seal.code_version,
