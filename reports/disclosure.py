@@ -1,11 +1,14 @@
 """The statement of what portfolio margin is and what it risks, with the acknowledgement that a customer signs."""
 
+from decimal import Decimal
+
 from accounts import books
 from accounts.approvals import approvals_on
 from accounts.calendar import today
 from accounts.models.approvals import Approval
 from accounts.models.customers import Account
 from accounts.web import formats
+from margin.rules.eligibility import monitoring_tier
 from margin.rules.rulebook import Rulebook
 from margin.sealing import rulebook_on
 from margin.services.owners import owners_of
@@ -34,7 +37,7 @@ def disclosure_statement(account: Account | None = None) -> bytes:
         )
     _method(document, rules)
     _risks(document, rules)
-    _conditions(document, rules, firm.intraday_monitoring)
+    _conditions(document, rules, monitoring_tier(firm, rules.minimum_equity))
     _trading(document, rules, rules.day_trading.in_force(today(), firm.day_trading_rules_until))
     _acknowledgement(document, account)
     if rules.accounts.separate_cross_margin:
@@ -100,7 +103,7 @@ def _risks(document: Document, rules: Rulebook) -> None:
     )
 
 
-def _conditions(document: Document, rules: Rulebook, monitoring: str) -> None:
+def _conditions(document: Document, rules: Rulebook, tier: Decimal) -> None:
     minimum = rules.minimum_equity
     document.heading("Who may have an account")
     document.paragraph(
@@ -114,7 +117,14 @@ def _conditions(document: Document, rules: Rulebook, monitoring: str) -> None:
         f"If you fall short and do not restore it{' by a deposit' * minimum.deposit_only} within "
         f"{provisions.business_days(minimum.due_days)}, we will accept {orders} risk."
     )
-    if least := max(minimum.every_account, minimum.by_monitoring.get(monitoring, 0)):
+    if tier:
+        document.heading("Minimum equity")
+        document.paragraph(
+            f"You must keep at least {formats.money(tier, 0)} of equity in this account, or "
+            f"{formats.money(minimum.trading_away, 0)} if it trades through other firms. Your other accounts do not "
+            f"count. Broker-dealers and futures exchange members are exempt. {short}"
+        )
+    if least := minimum.every_account:
         unless = ", unless you hold only stock options and security futures" * minimum.waived_for_stock_derivatives
         document.heading("Minimum equity")
         document.paragraph(

@@ -120,10 +120,6 @@ class Layout:
         unpaired, grouping = _charged(self._held_sides, values, "strategy"), self.grouping(values)
         return np.maximum(unpaired - grouping.saved_by_owner(self.owners), 0) if grouping else unpaired
 
-    def strategy_by_position(self, values: Series) -> Floats:
-        """In the order of the holdings, with each pairing's requirement shared among its legs."""
-        return strategy_shares(values, self._holdings, self.grouping(values))
-
     def conversion_loss(self, values: Series) -> Floats:
         return self._held_sides[0] @ values.amounts("conversion_loss")
 
@@ -166,6 +162,7 @@ def charge(series: Series, name: str, held: Ints, quantity: Floats) -> Floats:
 
 
 def strategy_shares(series: Series, holdings: Holdings, grouping: Grouping | None) -> Floats:
+    """Each position's strategy margin, with a pairing's shared among its legs."""
     unpaired = series.charge("strategy", holdings.series, holdings.quantity)
     return np.maximum(unpaired - grouping.saved_by_position(len(unpaired)), 0) if grouping else unpaired
 

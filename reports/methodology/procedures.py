@@ -178,9 +178,10 @@ def house_margin(live: Live) -> list[Block]:
             "account is previewed, and a manager other than the proposer decides."
         ),
         paragraph(
-            "A shortfall is a house call. It stands apart from regulatory calls, restricts no account and is not "
-            "deducted from net capital. Rules for single customers are kept in the register of house rules. Those "
-            "for all customers are:"
+            f"A shortfall is a house call, due in {count(live.firm.house_call_days, 'business day')}. Once overdue it "
+            f"restricts {'no' if live.firm.house_call_restriction == 'none' else 'the'} account. It is never deducted "
+            "from net capital. Rules for single customers are kept in the register of house rules. Those for all "
+            "customers are:"
         ),
         table({"Rule": 1, "Terms": 1}, live.configuration[HOUSE].items(), "None is in force."),
     ]

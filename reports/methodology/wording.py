@@ -88,7 +88,7 @@ TERMS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "minimum.per_contract": ("Minimum per contract, times its multiplier", usd),
     "minimum.raised": ("Raised minimum per contract, where the class holds its underlying", usd),
     "minimum.raised_below_equity": ("The raised minimum applies under equity of", usd),
-    "prices.stale_days": ("Oldest price that is used", days),
+    "prices.stale_days": ("A last known price leaves figures complete for", days),
     "prices.suspect_factor": ("A price is suspect when it moves by a factor of", plain),
     "prices.suspect_growth": ("A stale price is suspect when its position changes by a factor of", plain),
     "prices.exercised_from": ("An expiring option is exercised when in the money by", usd),
