@@ -131,7 +131,9 @@ def is_deducted(code: str, rules: Rulebook) -> bool:
 
 
 def meaning_of(code: str, rules: Rulebook) -> str:
-    if code == "minimum_equity" and (rules.minimum_equity.by_monitoring or rules.minimum_equity.every_account):
+    if code == "minimum_equity" and rules.minimum_equity.by_monitoring:
+        return "The account's own equity, or with unlisted derivatives the customer's, is below the rule's minimum."
+    if code == "minimum_equity" and rules.minimum_equity.every_account:
         return "The customer's equity, over all its accounts, is below the minimum that the rule sets for it."
     return kind_of(code).meaning
 
