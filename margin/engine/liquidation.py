@@ -129,6 +129,11 @@ def propose(
     def requirement(books: Holdings) -> Floats:
         return Layout(series, tiered(books)).requirement(series)
 
+    def unpaired(books: Holdings) -> Floats:
+        layout, strategy = Layout(series, tiered(books)), series.charge("strategy", books.series, books.quantity)
+        return layout.portfolio(layout.class_totals(series)) + layout.conversion_loss(series) + books.total(strategy)
+
+    legs, savings = _pairings(series, holdings)
     extra = (lambda books: house(series, tiered(books), market)) if house and market else None
     now = cents(float(requirement(holdings)[0]))
     house_now = now + cents(float(extra(holdings)[0])) if extra else now
@@ -138,12 +143,15 @@ def propose(
     problem = Problem(
         held=held,
         closable=(held + arriving) * why.is_null().to_numpy(),
-        cost=_costs(series, held + arriving, outcomes[0][:, (held @ outcomes[0]).argmin()] if outcomes else 0.0),
+        cost=_costs(series, held, outcomes[0][:, (held @ outcomes[0]).argmin()] if outcomes else 0.0),
         block=block,
         guards=guards,
         floors=floors,
         requirement=requirement,
         target=float(now - deficiency),
+        unpaired=unpaired,
+        pairing_legs=legs,
+        pairing_savings=savings,
         extra=extra,
         # A house margin's parts are rounded one by one, so a few cents are kept in hand.
         house_target=float(house_now - deficiency - house_call) - _IN_HAND if extra else np.inf,
@@ -211,7 +219,19 @@ def _costs(series: Series, held: Floats, gain_at_worst: Floats | float) -> Float
     """The dollars traded, and more for a hedge: selling other things must not be what makes room to give it up."""
     # A worthless option still costs something to close.
     traded = np.maximum(_unit_values(series), np.maximum(series.amounts("minimum_short"), 0.01))
-    return np.asarray(traded + _PROTECTION * np.maximum(np.sign(held) * gain_at_worst, 0))
+    classes = _class_numbers(series.frame)
+    hedges = np.bincount(classes, held * gain_at_worst)[classes] > 0  # a spread's long leg protects only its short one
+    return np.asarray(traded + _PROTECTION * hedges * np.maximum(np.sign(held) * gain_at_worst, 0))
+
+
+def _pairings(series: Series, holdings: Holdings) -> tuple[Floats, Floats]:
+    """The legs of each strategy pairing, by series, and what it saves."""
+    grouping = Layout(series, holdings).grouping(series)
+    if grouping is None:
+        return np.zeros((0, series.frame.height)), np.zeros(0)
+    legs = np.zeros((len(grouping.owner), series.frame.height))
+    np.add.at(legs, (grouping.pairing, holdings.series[grouping.position]), np.abs(grouping.quantity))
+    return legs, grouping.unpaired - grouping.requirement
 
 
 def _class_numbers(frame: pl.DataFrame) -> Ints:
@@ -247,6 +267,9 @@ def _tails_kept(series: Series, held: Floats, block: Ints) -> tuple[Floats, Floa
         guards[-1][rows] = columns
         far, uncovered = np.split(gauge(held[None, rows])[0], [gauge.gains.shape[1] // FAR_MOVES.shape[1]])
         floors += [-np.repeat(far, FAR_MOVES.shape[1]), -uncovered]
+        if len(np.unique(classes[rows])) == 1:
+            guards.append(series.gains * np.isin(np.arange(len(held)), rows)[:, None])
+            floors.append(_worst_kept(guards[-1:], held)[1])
     return np.hstack(guards), np.concatenate(floors)
 
 
@@ -260,12 +283,13 @@ def _in_safe_order(problem: Problem, closed: Floats) -> list[Floats]:
     waiting = members * closed
     before, after = (problem.requirement(as_holdings(members * it)) for it in (problem.held, problem.books(closed)))
     waiting = waiting[np.argsort((after - before) / (waiting @ problem.cost), kind="stable")]
-    steps, done = [], np.zeros(len(closed))
-    while len(waiting):
-        safe = problem.safe(done + waiting)
-        taken = np.arange(len(waiting)) == safe.argmax() if safe.any() else np.ones(len(waiting), dtype=bool)
+    lost = (waiting * np.sign(problem.closable)) @ problem.guards
+    steps, gains, left = [], problem.held @ problem.guards, np.arange(len(waiting))
+    while len(left):
+        safe = problem.bearable(gains - lost[left])
+        taken = left[safe][:1] if safe.any() else left
         steps.append(waiting[taken].sum(axis=0))
-        done, waiting = done + steps[-1], waiting[~taken]
+        gains, left = gains - lost[taken].sum(axis=0), np.setdiff1d(left, taken)
     return steps
 
 

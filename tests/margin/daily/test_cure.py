@@ -90,3 +90,12 @@ def test_a_house_cure_counts_the_customers_other_accounts():
     # n shares need 15 n, a fifth more, and 100 n × 1% × (n + 1,000) / 200: 12,750 at 500 shares and 12,778 at 501.
     assert (proposal.deficiency, proposal.house_call) == (2240, 13_000)
     assert (proposal.trades, proposal.cured) == ({"BIO": -500}, True)
+
+
+def test_a_spread_under_strategy_margin_is_cut_without_uncovering_its_short_leg():
+    short, long = "AAA260417P00100000", "AAA260417P00095000"
+    prices = f"symbol,price; AAA,100; {short},4; {long},2"
+    proposal = cure(f"A,{short},-100; A,{long},100", prices, 3000, rulebook="cboe-2005")
+    # Each spread can lose its $500 width less the $200 that it is marked at. A long put left alone needs its $200.
+    assert proposal.requirement == 30_000
+    assert (proposal.trades, proposal.requirement_after) == ({short: 10, long: -10}, 27_000)

@@ -116,7 +116,7 @@ def test_it_cures_by_closing_alone_and_no_step_adds_risk(table, seed):
             assert 0 < -leg.quantity / book[leg.symbol] <= 1
             book[leg.symbol] += leg.quantity
         after, total = risks(table, book)
-        assert all(amount <= before[key] + 1e-4 for key, amount in after.items())
+        assert {key: (before[key], amount) for key, amount in after.items() if amount > before[key] + 1e-4} == {}
         assert step.requirement == total
         before = after
     assert proposal.requirement_after <= requirement - deficiency
