@@ -77,6 +77,7 @@ def _merge(batch: Batch, kind: str, day: date | None, new: pl.DataFrame, moved: 
     elif kind == "actions":
         standing = old.join(new.filter("cancelled"), on="unit", how="anti", maintain_order="left")
         old, new, removed = standing, new.filter(pl.col("cancelled").is_null()), old.height - standing.height
+        _warn_of_repeated_actions(batch, old, new)
 
     named = old.join(new, on="unit", how="semi")
     differing = _differing_units(named, new)
@@ -121,22 +122,42 @@ def _keep_unstated(batch: Batch, old: pl.DataFrame, new: pl.DataFrame) -> pl.Dat
 
 
 def _time_prices(batch: Batch, old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A price with no time outranks those with one, so it gives way when a later import brings a new one."""
-    key, timed = ["symbol", "origin"], pl.col("time").is_not_null()
+    """A price with no time outranks those with one, so it gives way when a later import brings the day's latest."""
+    key, timed, priced = ["symbol", "origin"], pl.col("time").is_not_null(), pl.col("price").is_not_null()
     if new["time"].null_count() == new.height:
         return old, new
-    untimed = old.filter(~timed).join(new.filter(~timed), on=key, how="anti")
+    untimed = old.filter(~timed, priced).join(new.filter(~timed), on=key, how="anti")
+    latest = old.filter(timed, priced).group_by(key).agg(latest=pl.max("time"))
     # Earlier versions stored such a file without its times, and reading it again is no correction.
-    alone = new.filter(timed, pl.len().over(key) == 1)
+    alone = new.filter(timed, pl.len().over(key) == 1).join(latest, on=key, how="anti")
     same = alone.join(untimed, on=[*key, "price", "volatility"], how="semi", nulls_equal=True)
     new = new.join(same, on="unit", how="anti", maintain_order="left")
-    fresh = new.filter(timed).drop_nulls("price").join(old, on=["unit", "price"], how="anti")
-    if (outdated := untimed.join(fresh, on=key, how="semi")).height:
+    fresh = new.filter(timed, priced).join(old, on=["unit", "price"], how="anti").join(latest, on=key, how="left")
+    fresh = fresh.filter((pl.col("time") >= pl.col("latest")).fill_null(True))
+    if (outdated := untimed.join(fresh, on=key, how="semi")).is_empty():
+        return old, new
+    batch.warnings.append(
+        f"On {outdated['date'][0]}, timed prices replace those stored with no time, and the close takes the last: "
+        f"{some(outdated['symbol'].to_list())}."
+    )
+    unstated = fresh.filter(batch.omitted("volatility"))
+    volatilities = outdated.drop_nulls("volatility").join(unstated, on=key, how="semi")
+    kept = old.join(outdated, on="unit", how="anti", maintain_order="left")
+    return pl.concat([kept, volatilities.with_columns(pl.when(False).then(pl.col("price", "basis")))]), new
+
+
+def _warn_of_repeated_actions(batch: Batch, standing: pl.DataFrame, new: pl.DataFrame) -> None:
+    """Two sources may date one action differently, and a corrected date leaves the first in place."""
+    terms = ["symbol", "kind", "new_symbol", pl.col("ratio").round(4)]
+    others = pl.concat([standing.join(new, on="unit", how="anti"), new]).select(*terms, other="date")
+    pairs = new.select(*terms, "date").join(others, on=["symbol", "kind", "new_symbol", "ratio"], nulls_equal=True)
+    pairs = pairs.filter(pl.col("date") != pl.col("other"), (pl.col("date") - pl.col("other")).abs() <= ID_WINDOW)
+    pairs = pairs.select("symbol", first=pl.min_horizontal("date", "other"), last=pl.max_horizontal("date", "other"))
+    if repeated := [f"{symbol} ({first} and {last})" for symbol, first, last in sorted(set(pairs.rows()))]:
         batch.warnings.append(
-            f"On {outdated['date'][0]}, timed prices replace those stored with no time, and the close takes the last: "
-            f"{some(outdated['symbol'].to_list())}."
+            f"The same corporate action stands on two dates, and is applied on both: {some(repeated)}. "
+            "If it happened once, withdraw the other under Data › Corporate actions."
         )
-    return old.join(outdated, on="unit", how="anti", maintain_order="left"), new
 
 
 def _ids_on_other_days(kind: str, incoming: pl.DataFrame) -> dict[date, pl.DataFrame]:
