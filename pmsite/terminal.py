@@ -1,10 +1,12 @@
 """Readable tables for the commands that print margin results."""
 
+import argparse
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import TYPE_CHECKING
 
-from accounts.money import dollars
+from accounts.money import ZERO, dollars
 from margin.daily.results import AccountDay
 from margin.rules.leverage import Standing
 
@@ -17,6 +19,16 @@ if TYPE_CHECKING:
 # Laying out a table is slow, and nobody reads ten thousand rows in a terminal.
 MOST_ROWS = 500
 ESTIMATED = "Figures flagged `estimated` rest on the house model, which is not an SEC-approved one."
+
+
+def iso_time(text: str) -> datetime:
+    """New York's, unless it has a zone. A date alone would mean midnight, which nobody intends."""
+    try:
+        if ":" in text and 1970 <= (at := datetime.fromisoformat(text)).year <= 2099:
+            return at
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a time in the form 2026-03-06T14:00")
 
 
 def print_table(
@@ -55,7 +67,8 @@ def print_accounts(console: "Console", accounts: dict[str, AccountDay]) -> None:
 
 def print_calls(console: "Console", accounts: dict[str, AccountDay]) -> None:
     calls = sorted(
-        ((call.due, number, call) for number, it in accounts.items() for call in it.calls), key=lambda row: row[:2]
+        ((call.due, number, call) for number, it in accounts.items() for call in (*it.calls, *it.house_calls)),
+        key=lambda row: row[:2],
     )
     rows = [
         [
@@ -71,6 +84,7 @@ def print_calls(console: "Console", accounts: dict[str, AccountDay]) -> None:
     ]
     if rows:
         print_table(console, ["Account", "Call", "Cause", "Opened", "Due"], ["Outstanding"], rows, "Restrictions")
+        console.print(f"Total owed: {dollars(sum((it.owed for it in accounts.values()), ZERO))}")
 
 
 def describe_standing(firm: Standing) -> str:
@@ -82,6 +96,8 @@ def describe_standing(firm: Standing) -> str:
         capital += f" after a deduction of {dollars(firm.deduction)}"
     times = "against" if firm.leverage is None else f"is {firm.leverage:.2f} times"
     breach = f" BREACH, day {firm.breach_days}: notice is required." if firm.breach_days else ""
+    if firm.verdict == "breach" and not breach:
+        breach = " BREACH: notice is required."
     return f"{gross} {times} {capital}.{breach}"
 
 

@@ -1,35 +1,57 @@
 """The letter that tells a customer of an account's open calls, from one run's figures."""
 
+from dataclasses import dataclass
+
 from accounts import books
 from accounts.errors import Refused
+from accounts.firm_settings import FirmSettings
 from accounts.models.customers import Account
 from accounts.money import CENT, cents
 from accounts.web.formats import day, money, percent
 from margin import stored
 from margin.call_register import history_of, open_calls
-from margin.call_words import kind_of, listed, meaning_of, opening_only, remedy_of, rule_of, when_overdue, while_open
+from margin.call_words import kind_of, listed, meaning_of, remedy_of, rule_of, spelled_out, when_overdue, while_open
 from margin.daily.results import AccountDay
 from margin.engine.explain import UnitLine
 from margin.models.calls import CallLine
 from margin.models.runs import Run
 from margin.rules.rulebook import Rulebook
+from margin.web.call_shortfall import shortfall_of
+from margin.web.call_story import house_parts
 from reports.pdf.document import Document
 
 LARGEST_UNITS = 5
-CONSEQUENCES = {
-    "risk_reducing_only": "accept only orders that lower the account's requirement",
-    "no_increase": "refuse orders that raise the account's requirement",
-    "must_liquidate": "liquidate enough positions to remove the deficiency",
-    "funds_on_hand": "accept only orders that the excess already in the account covers",
-}
+LARGEST_POSITIONS = 6
+
+
+@dataclass(frozen=True)
+class Contact:
+    email: str
+    address: str
+
+    @property
+    def preferred(self) -> tuple[str, str]:
+        """How to send a letter, and where. The place is empty if none is on file."""
+        return (
+            ("mail", ", ".join(self.address.splitlines())) if self.address and not self.email else ("email", self.email)
+        )
+
+
+def contact_of(account: Account) -> Contact:
+    """The account's own, or else those of another of its customer's accounts."""
+    known = [account]
+    if not (account.email or account.address):
+        known = list(Account.objects.filter(customer=account.customer_id).order_by("number"))
+    email, address = (next(filter(None, (getattr(it, name) for it in known)), "") for name in ("email", "address"))
+    return Contact(email, address)
 
 
 def call_letter(run: Run, account: Account) -> Document:
-    lines = list(open_calls(run).filter(account=account))
+    lines = list(open_calls(run, house=True).filter(account=account))
     state = lines[0].account_day if lines else None
     if state is None:
         raise Refused(f"Account {account} has no open call at the {run}.")
-    firm, rules = books.firm_settings(), stored.rulebook_of(run.seal)
+    firm, rules, contact = books.firm_settings(), stored.rulebook_of(run.seal), contact_of(account)
     letter = Document(
         "Notice of margin call",
         firm,
@@ -37,10 +59,15 @@ def call_letter(run: Run, account: Account) -> Document:
         footer=f"Account {account}; {run}",
         watermark="Superseded" if run.superseded else "",
     )
-    letter.paragraph(f"To {account.customer}:")
-    _calls(letter, lines, rules)
+    letter.address([f"To {account.customer}:", contact.address, contact.email])
+    _calls(letter, lines, state, rules)
     _doubts(letter, state, run)
     _remedies(letter, lines, rules)
+    if firm.wire_instructions:
+        letter.heading("Where to send funds", 2)
+        letter.address([firm.wire_instructions, f"For further credit to account {account}, {account.customer}"])
+    _consequences(letter, lines, rules, run.seal.reference.settings)
+    _shortfall(letter, run, lines)
     _day_trades(letter, run, lines)
     if any(line.kind not in ("day_trade", "intraday") for line in lines):
         _requirement(letter, run, account, state)
@@ -49,7 +76,7 @@ def call_letter(run: Run, account: Account) -> Document:
     return letter
 
 
-def _calls(letter: Document, lines: list[CallLine], rules: Rulebook) -> None:
+def _calls(letter: Document, lines: list[CallLine], state: AccountDay, rules: Rulebook) -> None:
     owed = {line.kind: sum(each.outstanding for each in lines if each.kind == line.kind) for line in lines}
     asked = listed(f"{money(amount)} to meet the {kind_of(kind).label.lower()} call" for kind, amount in owed.items())
     late = [line for line in lines if line.state == CallLine.State.OVERDUE]
@@ -59,7 +86,12 @@ def _calls(letter: Document, lines: list[CallLine], rules: Rulebook) -> None:
         first = "The first deadline" if len({line.due for line in lines}) > 1 else "The deadline"
         action = f"{first} is the close of business, New York time, on {day(min(line.due for line in lines))}."
     meanings = [meaning for kind in owed if (meaning := meaning_of(kind, rules))]
-    letter.paragraph(" ".join([f"Your portfolio margin account needs {asked}.", *meanings, action]))
+    additive = sum(owed.values()) == state.owed
+    needs = f"Your portfolio margin account needs {asked}."
+    if len(owed) > 1:
+        needs += f" The total owed is {money(state.owed)}"
+        needs += "." if additive else ", since one deposit counts toward more than one of them."
+    letter.paragraph(" ".join([needs, *meanings, action]))
     letter.table(
         ["Call", "Opened", "Due by the close of", "When opened", "Outstanding"],
         [
@@ -74,8 +106,7 @@ def _calls(letter: Document, lines: list[CallLine], rules: Rulebook) -> None:
         ],
         numeric=(3, 4),
         widths=(3, 3, 5, 3, 3),
-        # One deposit can meet calls of two kinds, so their sum would overstate what is needed.
-        total=["Total", "", "", "", money(sum(owed.values()))] if len(lines) > 1 and len(owed) == 1 else None,
+        total=["Total owed", "", "", "", money(state.owed)] if len(lines) > 1 and additive else None,
     )
 
 
@@ -103,13 +134,6 @@ def _a_call(kind: str) -> str:
     return f"{'an' if label[0] in 'aeiou' else 'a'} {label} call"
 
 
-def _consequences(codes: list[str], kind: str, rules: Rulebook) -> list[str]:
-    words = CONSEQUENCES
-    if opening_only(kind, rules):
-        words = words | {"risk_reducing_only": "refuse opening orders that do not lower the account's requirement"}
-    return [words[code] for code in codes if code in words]
-
-
 def _remedies(letter: Document, lines: list[CallLine], rules: Rulebook) -> None:
     kinds = list(dict.fromkeys(line.kind for line in lines))
     letter.heading("How to meet it", 2)
@@ -120,9 +144,9 @@ def _remedies(letter: Document, lines: list[CallLine], rules: Rulebook) -> None:
             f"You may also close positions{habit * bool(rules.liquidation.on_practice)}. "
             "A guarantee from another account does not count."
         )
-        if meanwhile := _consequences(while_open("margin", rules), "margin", rules):
-            steps.append(f"Until the call is met, we must {listed(meanwhile)} ({rules.cite('calls.while_open')}).")
-        steps.append("Payments go to the oldest call. Further losses open a new call, with its own deadline.")
+        steps.append("Payments go to the oldest margin call. Further losses open a new one, with its own deadline.")
+    if "house" in kinds:
+        steps.append("A house call follows the shortfall from day to day, and keeps its first deadline.")
     if "intraday" in kinds:
         steps.append("An intraday call is for that day's largest deficit, whatever the account held at the close.")
     if "day_trade" in kinds:
@@ -133,20 +157,39 @@ def _remedies(letter: Document, lines: list[CallLine], rules: Rulebook) -> None:
             "excess, measured against the whole cost of each day's day trades."
         )
     letter.bullets(steps)
-    letter.heading("If a call is not met in time", 2)
+
+
+def _consequences(letter: Document, lines: list[CallLine], rules: Rulebook, settings: FirmSettings) -> None:
+    kinds = list(dict.fromkeys(line.kind for line in lines))
+    letter.heading("Until a call is met", 2)
     outcomes = []
     for kind in kinds:
-        if follows := _consequences(when_overdue(kind, rules), kind, rules):
+        call = _a_call(kind)
+        if codes := while_open(kind, rules):
+            cited = rules.cite("calls.while_open")
+            outcomes.append(
+                f"While {call} is open, the account is restricted ({cited}). {spelled_out(codes, kind, rules)}"
+            )
+        if codes := when_overdue(kind, rules, settings):
             late = any(line.kind == kind and line.state == CallLine.State.OVERDUE for line in lines)
-            call = _a_call(kind)
-            when = f"As {call} is overdue, we must now" if late else f"Once {call} is overdue, we must"
-            span = f", for {rules.day_trading.restricted_days} days or until it is met" if kind == "day_trade" else ""
-            outcomes.append(f"{when} {listed(follows)}{span} ({rule_of(kind, rules)}).")
-    outcomes.append(
-        "Only our examining authority can extend a deadline, and only in extraordinary circumstances. "
-        "This notice waives none of our rights under your account agreement."
-    )
+            when = f"As {call} is overdue, the account is now" if late else f"Once {call} is overdue, the account is"
+            span = f" for {rules.day_trading.restricted_days} days or until it is met" if kind == "day_trade" else ""
+            outcomes.append(f"{when} restricted{span} ({rule_of(kind, rules)}). {spelled_out(codes, kind, rules)}")
+    if set(kinds) - {"house"}:
+        which = "the deadline of any call but a house call" if "house" in kinds else "a deadline"
+        outcomes.append(f"Only our examining authority can extend {which}, and only in extraordinary circumstances.")
+    outcomes.append("This notice waives none of our rights under your account agreement.")
     letter.bullets(outcomes)
+
+
+def _shortfall(letter: Document, run: Run, lines: list[CallLine]) -> None:
+    """Of the day on which the newest margin or house call opened."""
+    called = [line for line in lines if line.kind in ("margin", "house")]
+    newest = max(called, key=lambda line: (line.opened, line.kind == "house"), default=None)
+    if newest and (told := shortfall_of(history_of(newest.key, run)[0], LARGEST_POSITIONS)):
+        *rows, total = ([row.label, row.detail, money(row.amount)] for row in told.rows)
+        letter.heading(told.title, 2)
+        letter.table(["Item", "Detail", "Amount"], rows, numeric=(2,), widths=(5, 5, 2.4), total=total)
 
 
 def _day_trades(letter: Document, run: Run, lines: list[CallLine]) -> None:
@@ -169,21 +212,21 @@ def _requirement(letter: Document, run: Run, account: Account, state: AccountDay
     text = f"Equity is {money(figures.equity)} against a requirement of {money(figures.requirement)}"
     if state.cover:
         text += f", and the excess in your margin account covers {money(state.cover)}"
-    letter.paragraph(
-        text
-        + (
-            f", which leaves a deficiency of {money(-figures.excess - state.cover)}."
-            if figures.excess + state.cover < 0
-            else "."
-        )
-    )
+    short = -figures.excess - state.cover
+    text += f", which leaves a deficiency of {money(short)}." if short > 0 else "."
+    if state.house_calls:
+        text += f" The firm's own rules raise the requirement to {money(state.house_requirement)}."
+    letter.paragraph(text)
     units = stored.explanation_of(run, account.number).units[:LARGEST_UNITS]
     rows = [[unit.title, _basis(unit), money(unit.requirement)] for unit in units]
     rest = figures.requirement - sum(cents(unit.requirement) for unit in units)
     if abs(rest) > CENT * len(units):  # not merely each unit's rounding
         rows.append(["All other positions", "", money(rest)])
+    total = ["Requirement", "", money(figures.requirement)]
+    if state.house_calls and state.house:
+        rows += [[label, "The firm's own rules", money(amount)] for label, amount in house_parts(state.house)]
+        total = ["House requirement", "", money(state.house_requirement)]
     if rows:
-        total = ["Requirement", "", money(figures.requirement)]
         letter.table(["Positions", "Basis", "Requirement"], rows, numeric=(2,), widths=(3, 5, 2), total=total)
 
 

@@ -8,6 +8,7 @@ from rest_framework.response import Response
 
 from accounts.actors import Permission
 from accounts.forms.upload import LIMITS, UploadForm
+from accounts.hooks import ON_POSTED
 from accounts.models.books import FeedImport, ImportedFile
 from accounts.services.imports import ImportOutcome, import_uploads
 from accounts.web.api import ApiView
@@ -17,6 +18,8 @@ OUTCOME = shape(changed=bool, id=int | None, summary=list[Row], notes=list[str],
 
 
 def imported(outcome: ImportOutcome) -> Response:
+    for react in ON_POSTED:
+        react(outcome)
     return Response(outcome.as_json(), status=201 if outcome.changed else 200)
 
 

@@ -12,7 +12,7 @@ from rest_framework.parsers import JSONParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts.actors import Permission
+from accounts.actors import Actor, Permission
 from accounts.api.imports import OUTCOME, imported
 from accounts.feeds.results import FeedError
 from accounts.services.imports import import_uploads
@@ -55,18 +55,19 @@ class Trades(ApiView):
         """All are stored, or none. 200 means that all were on file already. A problem's `row` counts trades from 1."""
         given = SentTradesSerializer(data=request.data)
         given.is_valid(raise_exception=True)
-        try:
-            return imported(import_uploads(self.actor, [("trades.csv", _as_csv(given.validated_data["trades"]))]))
-        except FeedError as error:
-            raise FeedError([replace(it, row=it.row and it.row - 1) for it in error.problems]) from None
+        return import_rows(self.actor, "trades", list(SentTradeSerializer().fields), given.validated_data["trades"])
 
 
-def _as_csv(trades: list[dict[str, Any]]) -> bytes:
+def import_rows(actor: Actor, kind: str, columns: list[str], rows: list[dict[str, Any]]) -> Response:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(SentTradeSerializer().fields))
+    writer = csv.DictWriter(text, columns)
     writer.writeheader()
-    writer.writerows(trades)
-    return text.getvalue().encode()
+    writer.writerows(rows)
+    try:
+        outcome = import_uploads(actor, [(f"{kind}.csv", text.getvalue().encode())])
+    except FeedError as error:
+        raise FeedError([replace(it, row=it.row and it.row - 1) for it in error.problems]) from None
+    return imported(outcome)
 
 
 urlpatterns = [path("trades/", Trades.as_view(), name="api-trades")]

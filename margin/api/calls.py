@@ -17,6 +17,7 @@ from margin.models.calls import CallExtension, CallLine, SentLetter
 from margin.services.call_extensions import extend_call
 from margin.web.api import plain
 from margin.web.api_checks import PAGING, only_run, run_and_query, valid
+from margin.web.call_shortfall import shortfall_of
 from margin.web.call_story import explanation
 from margin.web.call_tables import CAUSES, MEANS, CallFilter
 from margin.web.calls import call_or_404
@@ -61,6 +62,7 @@ class CallFilterSerializer(serializers.Serializer[Any]):
     customer = serializers.CharField(required=False, source="customer__code")
     state = serializers.ChoiceField(CallLine.State.values, required=False)
     kind = serializers.CharField(required=False)
+    house = serializers.BooleanField(required=False, help_text="Include house calls, as `kind=house` also does.")
     cause = serializers.ChoiceField(list(CAUSES), required=False)
     means = serializers.ChoiceField(list(MEANS), required=False)
     since = serializers.DateField(required=False)
@@ -72,6 +74,7 @@ class WholeCallSerializer(serializers.Serializer[Any]):
     version = serializers.IntegerField()
     call = CallSerializer(allow_null=True)
     explanation = serializers.ListField()
+    shortfall = serializers.ListField(child=serializers.DictField(), help_text="From the prior excess to the new one.")
     history = serializers.ListField(child=serializers.DictField())
     extensions = ExtensionSerializer(many=True)
     letters = LetterSerializer(many=True)
@@ -84,7 +87,8 @@ class Calls(ApiView):
     @describe("List the call register.", query=CallFilterSerializer, answer=CallSerializer(many=True), run=True)
     def get(self, request: Request) -> Response:
         run, filters = run_and_query(request, CallFilterSerializer, *PAGING)
-        register = CallFilter(filters, queryset=all_calls(run))
+        house = filters.pop("house", False) or filters.get("kind") == "house"
+        register = CallFilter(filters, queryset=all_calls(run, house=house))
         if not register.is_valid():
             raise serializers.ValidationError(register.errors)
         exact = {name: value for name, value in filters.items() if name not in register.filters}
@@ -101,12 +105,14 @@ class CallDetail(ApiView):
     def get(self, request: Request, number: str, kind: str, opened: str) -> Response:
         key, run = call_or_404(kind, opened, number=number), only_run(request)
         history = history_of(key, run)
+        told = shortfall_of(history[0], None) if history else None
         return Response(
             {
                 "date": run.date,
                 "version": run.version,
                 "call": CallSerializer(history[-1]).data if history else None,
                 "explanation": explanation(history) if history else [],
+                "shortfall": plain(told.rows) if told else [],
                 "history": [_day(line) for line in history],
                 "extensions": ExtensionSerializer(CallExtension.objects.filter(**key.lookup), many=True).data,
                 "letters": LetterSerializer(letters_of(key), many=True).data,

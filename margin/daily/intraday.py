@@ -1,43 +1,55 @@
-"""The last close, moved on by the day's trades, transfers and prices.
+"""The firm's live figures, from the whole book or from the classes that have changed since the last ones.
 
 It changes no call itself. Where the rulebook tests at any time, the services start a clock from its deficits.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import msgspec
-import numpy as np
 import polars as pl
 
+from accounts.calendar import OPEN
 from accounts.money import ZERO
-from margin.daily.figures import in_cents
-from margin.daily.inputs import PORTFOLIO_TYPES, DayInputs
-from margin.daily.linked import parent_excess, uncovered
+from margin.daily.inputs import DayInputs
+from margin.daily.live_book import LiveBook, apply_house_now, fills_so_far, live_book, values_now
+from margin.daily.narrowing import for_accounts, for_symbols
 from margin.daily.results import AccountDay, DayResult
 from margin.daily.risk import usage_by_holder
-from margin.daily.roster import Entry, described
-from margin.daily.steps import cash_flows, variation
-from margin.engine import kinds
-from margin.engine.flags import Flag
+from margin.daily.roster import described
+from margin.engine.live_values import live_values
 from margin.engine.market import Market
-from margin.engine.marks import with_marks
-from margin.engine.requirement import margin_holdings
-from margin.engine.revaluation import with_every_volatility
 from margin.engine.securities import classify
-from margin.engine.series import Series, index_in
-from margin.engine.valuation import EXERCISED, SETTLED, value_securities
+from margin.engine.series import Series
+from margin.engine.session_clock import wall_close
 from margin.rules.leverage import Standing, judge_leverage
 from margin.rules.limits import Breach, breaches
 
 _AMOUNTS = ("cash", "equity", "requirement", "excess", "deficit", "close_equity", "close_requirement", "called")
 BY_ACCOUNT = pl.Schema(
     {"account": pl.String(), "customer": pl.String()}
-    | dict.fromkeys(_AMOUNTS, pl.Decimal(20, 2))
+    | dict.fromkeys((*_AMOUNTS, "gross_value", "house_excess", "house_deficit"), pl.Decimal(20, 2))
     | {"flags": pl.List(pl.String())}
 )
-_UNPRICED = (pl.col("flags") & Flag.UNPRICED.value) != 0
-_IS_OPTION = pl.col("kind").is_in(kinds.OPTIONS)
-_FOLLOWED = "underlying"  # the basis of a price that was moved with its underlying's
+LONGEST_REUSE = timedelta(minutes=5)  # of a class's values, while none of its prices has changed
+_COMPARED = {
+    "prices": ("symbol", "origin", "time", "price", "volatility"),
+    "trades": ("id", "account", "time", "symbol", "quantity", "price", "cancelled", "kind"),
+    "transfers": ("account", "amount", "symbol", "quantity", "kind"),
+}
+
+
+@dataclass(frozen=True)
+class Workings:
+    """What the next revaluation needs in order to redo only what has changed."""
+
+    at: datetime
+    whole_at: datetime  # when every class was last valued
+    series: pl.DataFrame
+    held: pl.DataFrame  # each account and symbol held at any time since then
+    accounts: dict[str, AccountDay]
+    seen: dict[str, pl.DataFrame]  # the day's rows so far, by kind
+    valued: int  # securities, by this revaluation
 
 
 @dataclass(frozen=True)
@@ -45,112 +57,136 @@ class Revaluation:
     standing: Standing
     accounts: pl.DataFrame  # as `BY_ACCOUNT`, sorted by account
     breaches: list[Breach]
-    prices: dict[str, int]  # securities held, by source: fresh, modelled, kept or unpriced
+    prices: dict[str, int]  # securities held or traded, by source: fresh, modelled, kept or unpriced
+    workings: Workings | None = None
 
 
-def revalue_book(inputs: DayInputs, closing: Market) -> Revaluation:
-    """`inputs.market` has a time, and `closing` is the market of `inputs.prior`."""
-    assert inputs.prior and inputs.market.at
-    market, close = inputs.market, inputs.prior.result
-    happened = (pl.col("time") <= market.at).fill_null(True)
-    trades, transfers = inputs.live_trades.filter(happened), inputs.transfers.filter(happened)
-    numbers = pl.Series([*close.accounts, *trades["account"].unique(), *transfers["account"]], dtype=pl.String)
-    listed = described(numbers, inputs).filter(pl.col("type").is_in(PORTFOLIO_TYPES))
-    owners = listed["account"]
-    start, trades, transfers = (
-        rows.filter(pl.col("account").is_in(owners.implode())) for rows in (inputs.opening_positions, trades, transfers)
-    )
-    positions = pl.concat([start, trades.select(start.columns)])
-    series = Series(value_now(positions["symbol"].unique(), trades, market, inputs.prior.series, closing))
+def revalue_book(inputs: DayInputs, closing: Market, earlier: Workings | None = None) -> Revaluation:
+    """`inputs.market` has a time, and `closing` is the market of `inputs.prior`.
 
-    cash = np.array([float(was.figures.cash) if (was := inputs.before(number)) else 0.0 for number in owners])
-    for rows, amounts in (
-        (start, variation(series, start, inputs)),
-        (trades, cash_flows(series, trades)),
-        (transfers, transfers["amount"].to_numpy()),
-    ):
-        cash += np.bincount(index_in(rows["account"], owners), amounts, minlength=len(owners))
-    if "small" in inputs.prior.positions.columns:  # each account keeps its tier of the minimum until the close
-        positions = positions.with_columns(
-            small=pl.col("account").is_in(inputs.prior.positions.filter("small")["account"].implode())
-        )
-    holdings = series.holdings(positions, owners)
-    figures = in_cents(inputs.day, margin_holdings(series, holdings), holdings, cash.tolist())
-
-    entries, accounts = [], {}
-    for row, now in zip(listed.iter_rows(named=True), figures, strict=True):
-        was = inputs.before(row["account"])
-        carried = [flag for flag in ("missing", "no_balance") if flag in was.flags] if was else ["no_balance"]
-        entries.append(Entry(**row, cash=None, missing=False, expects_balance=False, expects_positions=False))
-        accounts[row["account"]] = AccountDay(row["customer"], now, [*now.flags, *carried])
-    excess = {number: account.figures.excess for number, account in accounts.items()}
-    deficits = uncovered(entries, excess, parent_excess(close.linked))
-
+    `earlier` must come from the same inputs but for the time, and the day's prices, trades and transfers.
+    """
+    assert inputs.prior
+    close, seen = inputs.prior.result, _seen(inputs)
+    found = _update(inputs, closing, earlier, seen) if earlier and is_recent(earlier, inputs.market) else None
+    found = found or _whole(inputs, closing, seen)
+    accounts = found.accounts
     standing = _standing(accounts, close, inputs)
-    usage = usage_by_holder(DayResult(inputs.day, standing, accounts, close.linked), {})
     limits = [limit for limit in inputs.policy.limits if limit.measure != "stress_loss"]
-    lines = []
-    for number, account in accounts.items():
-        was, now = inputs.before(number), account.figures
-        before = (was.figures.equity, was.figures.requirement, was.deficiency) if was else (None, None, None)
-        amounts_now = (now.cash, now.equity, now.requirement, now.excess, deficits[number])
-        lines.append((number, account.customer, *amounts_now, *before, account.flags))
-    sources = series.frame["source"].gather(np.unique(holdings.series)).value_counts()
-    return Revaluation(
-        standing, pl.DataFrame(lines, BY_ACCOUNT, orient="row"), breaches(limits, usage), dict(sources.rows())
-    )
+    usage = usage_by_holder(DayResult(inputs.day, standing, accounts, close.linked), {}) if limits else {}
+    lines = [_line(number, accounts[number], inputs.before(number)) for number in sorted(accounts)]
+    sources = found.series["source"].value_counts().rows()
+    columns = dict(zip(BY_ACCOUNT, zip(*lines, strict=True), strict=True)) if lines else None
+    return Revaluation(standing, pl.DataFrame(columns, BY_ACCOUNT), breaches(limits, usage), dict(sources), found)
 
 
 def value_now(
     symbols: pl.Series, trades: pl.DataFrame, market: Market, closed: pl.DataFrame, closing: Market
 ) -> pl.DataFrame:
     """The series table at the market's time, with each row's `source`."""
-    was = closed.filter(pl.col("symbol").is_in(symbols.implode()))
-    new = symbols.filter(~symbols.is_in(was["symbol"].implode()))
-    if len(new):
-        was = pl.concat([was, with_every_volatility(value_securities(new, closing), closing)], how="diagonal_relaxed")
-    unquoted = was.filter(pl.col("price").is_null() & ~pl.col("symbol").is_in(market.quotes["symbol"].implode()))
-    last = trades.join(unquoted, on="symbol", how="semi").sort("time", maintain_order=True)
-    market = _quoting(market, last.unique("symbol", keep="last").select("symbol", "price", basis=pl.lit("last_trade")))
-    market = _quoting(market, _following(pl.concat([symbols, was["underlying"].drop_nulls()]), market, closing))
-    # With a volatility for the day, the engine drops an earlier day's mark and prices the option itself.
-    stated = market.supplied.drop_nulls("supplied_volatility")
-    volatilities = was.select("symbol", "volatility").drop_nulls().join(stated, on="symbol", how="anti")
-    table = value_securities(symbols, _quoting(market, volatilities), was.filter(EXERCISED)["symbol"].to_list())
-
-    # What expired worthless or into cash is settled, whatever its underlying has done since.
-    settled = was.filter(SETTLED)
-    unreached = table.filter(_UNPRICED | (_IS_OPTION & (pl.col("price_date") < market.day)))
-    kept = pl.concat([settled, was.filter(~_UNPRICED).join(unreached, on="symbol", how="semi")])
-    kept = kept.with_columns(pl.col("flags") | Flag.STALE.value)
-    table = pl.concat([kept, table], how="diagonal_relaxed").unique("symbol", keep="first").sort("symbol")
-    return table.with_columns(
-        source=pl.when(_UNPRICED)
-        .then(pl.lit("unpriced"))
-        .when(pl.col("price_date") < market.day)
-        .then(pl.lit("kept"))
-        .when(pl.col("price_basis").is_in(["model", "intrinsic", _FOLLOWED]))
-        .then(pl.lit("modelled"))
-        .otherwise(pl.lit("fresh")),
-    )
+    return live_values(symbols, trades, market, closed, closing)
 
 
-def _following(symbols: pl.Series, market: Market, closing: Market) -> pl.DataFrame:
-    """With no price of its own, a future moves in proportion to its underlying; a swap, point for point."""
-    terms = classify(symbols.unique(), market).filter(pl.col("kind").is_in([*kinds.FUTURES, "forward", "swap"]))
-    then = with_marks(terms, closing).select("symbol", was="price", was_spot="spot")
-    lagging = (pl.col("price_date") < market.day).fill_null(True) & (pl.col("underlying_date") == market.day)
-    rows = with_marks(terms, market).filter(lagging).join(then, on="symbol").filter(pl.col("was_spot") > 0)
-    was, spot, was_spot = pl.col("was"), pl.col("spot"), pl.col("was_spot")
-    price = pl.when(pl.col("kind").is_in(kinds.FUTURES)).then(was * spot / was_spot).otherwise(was + spot - was_spot)
-    return rows.select("symbol", price=price, basis=pl.lit(_FOLLOWED)).drop_nulls("price")
+def is_recent(earlier: Workings, market: Market) -> bool:
+    """Whether its values can still serve. Contracts expire at the open and the close, so none passes either."""
+    assert market.at
+    bells = datetime.combine(market.day, OPEN), wall_close(market.settings.calendar, market.day)
+    crossed = any(earlier.whole_at < bell <= market.at for bell in bells)
+    return earlier.at <= market.at <= earlier.whole_at + LONGEST_REUSE and not crossed
 
 
-def _quoting(market: Market, rows: pl.DataFrame) -> Market:
-    if rows.is_empty():
-        return market
-    rows = rows.with_columns(date=pl.lit(market.day), origin=pl.lit("market"))
-    return replace(market, prices=pl.concat([market.prices, rows], how="diagonal"))
+def _line(number: str, account: AccountDay, was: AccountDay | None) -> tuple[object, ...]:
+    now, house = account.figures, account.house
+    before = (was.figures.equity, was.figures.requirement, was.deficiency) if was else (None, None, None)
+    house_excess = now.equity - account.house_requirement + account.cover + (house.cover if house else ZERO)
+    amounts = (now.cash, now.equity, now.requirement, now.excess, account.deficiency)
+    more = (now.long_value + now.short_value, house_excess, account.house_call)
+    return number, account.customer, *amounts, *before, *more, account.flags
+
+
+def _seen(inputs: DayInputs) -> dict[str, pl.DataFrame]:
+    at, prices = inputs.market.at, inputs.market.prices.filter(date=inputs.day)
+    assert at
+    tables = {"prices": prices, "trades": inputs.trades, "transfers": inputs.transfers}
+    so_far = (pl.col("time") <= at).fill_null(True)
+    seen = {kind: rows.filter(so_far).select(_COMPARED[kind]) for kind, rows in tables.items()}
+    # Counted, since two transfers may be alike in every column.
+    return seen | {"transfers": seen["transfers"].group_by(pl.all()).len()}
+
+
+def _whole(inputs: DayInputs, closing: Market, seen: dict[str, pl.DataFrame]) -> Workings:
+    assert inputs.prior and inputs.market.at
+    active = pl.concat([seen["trades"]["account"].unique(), seen["transfers"]["account"]])
+    numbers = pl.concat([pl.Series(list(inputs.prior.result.accounts), dtype=pl.String), active])
+    book = _margined(numbers, values_now(inputs.symbols, fills_so_far(inputs), inputs, closing), inputs)
+    at, table = inputs.market.at, book.series.frame
+    return Workings(at, at, table, book.positions.select("account", "symbol"), book.accounts, seen, table.height)
+
+
+def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[str, pl.DataFrame]) -> Workings | None:
+    """None if so much has changed that the whole firm may as well be revalued."""
+    assert inputs.prior and inputs.market.at
+    changed = {kind: _differing(earlier.seen[kind], rows) for kind, rows in seen.items()}
+    ticked = changed["prices"]["symbol"].unique()
+    if ticked.str.contains(r"^(USD[A-Z]{3}|[A-Z]{3}USD)$").any() or len(ticked) * 4 > max(earlier.series.height, 400):
+        return None
+    # A fill prices only what the close did not.
+    traded = changed["trades"]["symbol"].unique()
+    priced = Series.of(inputs.prior.series, traded).frame.drop_nulls("price")["symbol"]
+    moved = pl.concat([ticked, traded.filter(~traded.is_in(priced.implode()))])
+    stale = _resting_on(moved, earlier.series, for_symbols(inputs, moved).market)
+    holders = earlier.held.filter(pl.col("symbol").is_in(stale.implode()))["account"]
+    active = pl.concat([changed["trades"]["account"], changed["transfers"]["account"]])
+    numbers = _with_sister_accounts(pl.concat([holders, active]), inputs)
+    at = inputs.market.at
+    if numbers.is_empty():
+        return Workings(at, earlier.whole_at, earlier.series, earlier.held, earlier.accounts, seen, 0)
+
+    theirs = for_accounts(inputs, numbers.to_list())
+    symbols = theirs.symbols
+    wanted = pl.concat([stale, symbols.filter(~symbols.is_in(earlier.series["symbol"].implode()))]).unique()
+    theirs, table = for_symbols(theirs, wanted), earlier.series
+    if len(wanted):
+        fresh = values_now(wanted, fills_so_far(inputs), theirs, closing)
+        kept = table.filter(~pl.col("symbol").is_in(wanted.implode()))
+        table = pl.concat([kept, fresh], how="diagonal_relaxed").sort("symbol")
+    book = _margined(numbers, Series.of(table, symbols).frame, theirs)
+    acquired = book.positions.filter(pl.col("account").is_in(active.implode())).select("account", "symbol")
+    held = pl.concat([earlier.held, acquired])
+    return Workings(at, earlier.whole_at, table, held, earlier.accounts | book.accounts, seen, len(wanted))
+
+
+def _margined(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> LiveBook:
+    book = live_book(numbers, table, inputs)
+    apply_house_now(book, inputs)
+    return book
+
+
+def _differing(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    if old.equals(new):
+        return old.clear()
+    sides = ((old, new), (new, old))
+    return pl.concat(one.join(other, on=old.columns, how="anti", nulls_equal=True) for one, other in sides)
+
+
+def _resting_on(moved: pl.Series, series: pl.DataFrame, market: Market) -> pl.Series:
+    """The symbols of the classes that `moved` belong to, and of whatever else is valued from them."""
+    if moved.is_empty():
+        return moved
+    classes = classify(moved, market)["class"]
+    touched = pl.any_horizontal(pl.col("symbol", "underlying", "base").is_in(moved.implode()))
+    return series.filter(pl.col("class").is_in(classes.implode()) | touched)["symbol"]
+
+
+def _with_sister_accounts(numbers: pl.Series, inputs: DayInputs) -> pl.Series:
+    """A parent's cover and a customer's house charges are shared, so such accounts are margined together."""
+    named = described(numbers, inputs)
+    theirs = pl.col("customer").is_in(named["customer"].implode())
+    siblings = pl.col("parent").is_in(pl.concat([named["account"], named["parent"].drop_nulls()]).implode())
+    assert inputs.prior
+    sisters = inputs.accounts.filter(theirs | siblings)["account"].to_list()
+    known = {*inputs.prior.result.accounts, *inputs.prior.result.linked}
+    return pl.Series(sorted({*numbers, *(number for number in sisters if number in known)}), dtype=pl.String)
 
 
 def _standing(accounts: dict[str, AccountDay], close: DayResult, inputs: DayInputs) -> Standing:
@@ -165,6 +201,7 @@ def _standing(accounts: dict[str, AccountDay], close: DayResult, inputs: DayInpu
         prior=close.firm,
         rules=inputs.market.rulebook.capital,
         warning_leverage=settings.warning_leverage,
+        bases=inputs.capital_bases,
     )
     # Only a close counts as a day in breach.
     return msgspec.structs.replace(

@@ -8,9 +8,12 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
+from accounts.money import ZERO
 from margin.daily.figures import in_cents
 from margin.daily.holds import special_holdings
 from margin.daily.results import Figures
+from margin.engine.flags import Flag
+from margin.engine.live_values import quoting
 from margin.engine.market import Market
 from margin.engine.requirement import margin_holdings
 from margin.engine.series import Holdings, Series, index_in, net_holdings
@@ -31,7 +34,7 @@ class OrderedBook:
     opens: Holds | None
     holds_before: Holds
     holds_after: Holds
-    legs: pl.DataFrame  # rows of the series table, with the order's `quantity` and what was `held`
+    legs: pl.DataFrame  # rows of the series table, with the order's `quantity` what was `held` and the `given` price
 
 
 def series_with(table: pl.DataFrame, symbols: pl.Series, market: Market) -> Series:
@@ -43,12 +46,37 @@ def series_with(table: pl.DataFrame, symbols: pl.Series, market: Market) -> Seri
     return Series(pl.concat([known.frame, value_securities(new, market)], how="diagonal_relaxed").sort("symbol"))
 
 
+def at_given_prices(series: Series, prices: Mapping[str, float], market: Market) -> Series:
+    """A leg that cannot be valued without its given price takes that as its mark."""
+    if not prices:
+        return series
+    unpriced = (pl.col("flags") & Flag.UNPRICED.value) != 0
+    lacking = series.frame.filter(unpriced, pl.col("symbol").is_in(list(prices)))["symbol"]
+    if lacking.is_empty():
+        return series
+    rows = lacking.to_frame().with_columns(
+        price=pl.Series([float(prices[it]) for it in lacking]), basis=pl.lit("price")
+    )
+    again = series.frame.filter(unpriced, pl.any_horizontal(pl.col("symbol", "underlying").is_in(lacking.implode())))
+    fresh = value_securities(again["symbol"], quoting(market, rows))
+    return Series(
+        pl.concat([fresh, series.frame], how="diagonal_relaxed").unique("symbol", keep="first").sort("symbol")
+    )
+
+
 def apply_order(
-    day: date, series: Series, positions: pl.DataFrame, cash: Decimal, order: Mapping[str, float]
+    day: date,
+    series: Series,
+    positions: pl.DataFrame,
+    cash: Decimal,
+    order: Mapping[str, float],
+    prices: Mapping[str, float] | None = None,
+    withdrawal: Decimal = ZERO,
 ) -> OrderedBook:
-    """The order trades at the marks, so it moves cash and leaves equity as it was."""
+    """A leg trades at its mark, which leaves equity as it was, unless it has one of `prices`."""
     held, size = index_in(positions["symbol"], series.frame["symbol"]), positions["quantity"].to_numpy()
-    ordered, quantity = index_in(pl.Series(list(order)), series.frame["symbol"]), np.array(list(order.values()))
+    ordered = index_in(pl.Series(list(order), dtype=pl.String), series.frame["symbol"])
+    quantity = np.array(list(order.values()), dtype=float)
     had = np.bincount(held, size, minlength=series.frame.height)[ordered]
     closing = np.where(had * quantity < 0, np.sign(quantity) * np.minimum(np.abs(had), np.abs(quantity)), 0)
     opening = (quantity - closing).round(8)
@@ -59,7 +87,11 @@ def apply_order(
     if "small" in positions.columns:  # an account that holds nothing yet is taken as small
         holdings = replace(holdings, small=np.full(3, positions["small"].all()))
 
-    cost = float(series.amounts("value")[ordered] @ quantity)
+    given = np.array([(prices or {}).get(symbol, np.nan) for symbol in order], dtype=float)
+    paid = (
+        given * (series.amounts("multiplier") * series.amounts("fx"))[ordered] - series.amounts("settlement")[ordered]
+    )
+    cost = float(np.where(np.isnan(given), series.amounts("value")[ordered], paid) @ quantity) + float(withdrawal)
     figures = in_cents(day, margin_holdings(series, holdings), holdings, [float(cash), float(cash) - cost, 0.0])
     holds = special_holdings(series, holdings)
     return OrderedBook(
@@ -70,5 +102,5 @@ def apply_order(
         holds.get(OPENED, Holds()) if opening.any() else None,
         holds.get(BEFORE, Holds()),
         holds.get(AFTER, Holds()),
-        series.frame[ordered].with_columns(quantity=quantity, held=had),
+        series.frame[ordered].with_columns(quantity=quantity, held=had, given=pl.Series(given, nan_to_null=True)),
     )

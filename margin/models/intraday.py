@@ -64,7 +64,11 @@ class IntradayDetail(models.Model):
 
     @cached_property
     def accounts(self) -> pl.DataFrame:
-        return pl.read_parquet(io.BytesIO(self.parquet))
+        rows = pl.read_parquet(io.BytesIO(self.parquet))
+        if "peak_deficit" in rows.columns:
+            return rows
+        unknown = dict.fromkeys(("gross_value", "house_excess", "house_deficit"), pl.lit(None, rows["deficit"].dtype))
+        return rows.with_columns(**unknown, peak_deficit="deficit")  # as release 0.1.0 stored it
 
     @cached_property
     def breaches(self) -> list[Breach]:

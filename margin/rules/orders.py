@@ -6,8 +6,17 @@ from decimal import Decimal
 
 import msgspec
 
-from accounts.money import dollars
-from margin.rules.eligibility import Holds, Paperwork, cite_flag, minimum_equity, paperwork_flags, product_flags
+from accounts.firm_settings import FirmSettings
+from accounts.money import ZERO, dollars
+from margin.rules.eligibility import (
+    EquityFloor,
+    Holds,
+    Paperwork,
+    cite_flag,
+    equity_floor,
+    paperwork_flags,
+    product_flags,
+)
 from margin.rules.restrictions import Restriction
 from margin.rules.rulebook import Rulebook
 
@@ -29,7 +38,7 @@ class Finding(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Effect:
-    """What an order does to an account, at the close's prices."""
+    """What an order or a withdrawal does to an account."""
 
     requirement_before: Decimal
     requirement_after: Decimal
@@ -37,6 +46,24 @@ class Effect:
     opens: Holds | None  # what it opens or adds to; None if it only closes
     holds_before: Holds
     holds_after: Holds
+    excess_before: Decimal = ZERO
+    extra_before: Decimal = ZERO  # what house rules add to the requirement
+    extra_after: Decimal = ZERO
+    house_excess_before: Decimal = ZERO
+    house_excess_after: Decimal = ZERO
+
+    @property
+    def house_before(self) -> Decimal:
+        return self.requirement_before + self.extra_before
+
+    @property
+    def house_after(self) -> Decimal:
+        return self.requirement_after + self.extra_after
+
+    @property
+    def only_reduces(self) -> bool:
+        """Such an order is never refused."""
+        return self.opens is None and self.requirement_after < self.requirement_before
 
 
 @dataclass(frozen=True)
@@ -52,6 +79,16 @@ class Applicant:
     monitoring: str
     firm_event: bool
     new_accounts_allowed: bool
+    equity: Decimal | None = None  # of the account alone
+    firm: FirmSettings | None = None
+
+    def floor(self, holds: Holds, rules: Rulebook) -> EquityFloor:
+        firm = self.firm or FirmSettings().changed({"intraday_monitoring": self.monitoring})
+        return equity_floor(self.paperwork, holds, firm, rules.minimum_equity)
+
+    @property
+    def equities(self) -> tuple[Decimal, Decimal]:
+        return self.customer_equity, self.customer_equity if self.equity is None else self.equity
 
 
 def restriction_findings(effect: Effect, restrictions: list[Restriction]) -> list[Finding]:
@@ -59,17 +96,49 @@ def restriction_findings(effect: Effect, restrictions: list[Restriction]) -> lis
     for restriction in restrictions:
         if restriction.opening_only and effect.opens is None:
             continue
-        if restriction.code == "risk_reducing_only" and effect.requirement_after >= effect.requirement_before:
-            text = f"{restriction.reason}, so an order must lower the requirement."
-            findings.append(Finding(restriction.code, restriction.rule, text))
-        rise = effect.requirement_after - effect.requirement_before
-        if restriction.code == "no_increase" and rise > 0:
-            text = f"{restriction.reason}, so an order may not raise the requirement."
-            findings.append(Finding(restriction.code, restriction.rule, text))
-        if restriction.code == "funds_on_hand" and rise > 0 and effect.excess_after < 0:
-            text = f"{restriction.reason}, so an order must be covered by the excess already in the account."
-            findings.append(Finding(restriction.code, restriction.rule, text))
+        rise, excess, name = effect.requirement_after - effect.requirement_before, effect.excess_after, "requirement"
+        if restriction.house:
+            rise, excess, name = (
+                effect.house_after - effect.house_before,
+                effect.house_excess_after,
+                "house requirement",
+            )
+        barred, rule = {
+            "risk_reducing_only": (rise >= 0, f"must lower the {name}"),
+            "no_increase": (rise > 0, f"may not raise the {name}"),
+            "funds_on_hand": (rise > 0 and excess < 0, "must be covered by the excess already in the account"),
+            "closing_only": (effect.opens is not None, "may only close positions"),
+        }.get(restriction.code, (False, ""))
+        if barred:
+            findings.append(Finding(restriction.code, restriction.rule, f"{restriction.reason}, so an order {rule}."))
     return findings
+
+
+def deficit_findings(effect: Effect, rules: Rulebook) -> list[tuple[Finding, bool]]:
+    """Each deficit that would be left, and whether the order makes or deepens it."""
+    kinds = [("deficiency", "calls.due_days", "requirement", effect.excess_before, effect.excess_after)]
+    if effect.extra_after:
+        amounts = (effect.house_excess_before, effect.house_excess_after)
+        kinds.append(("house_deficit", "house_margin", "house requirement", *amounts))
+    found = []
+    for code, key, name, before, after in kinds:
+        if after < 0:
+            text = f"The account would be {dollars(-after)} short of its {name}."
+            text += f" It is {dollars(-before)} short already." if before < 0 else ""
+            found.append((Finding(code, rules.cite(key), text), after < before))
+    return found
+
+
+def floor_findings(what: str, floor: EquityFloor, applicant: Applicant, rules: Rulebook) -> list[Finding]:
+    """`applicant` has the equity that would be left."""
+    if not (short := floor.shortfall(*applicant.equities)):
+        return []
+    if floor.tests_account(*applicant.equities):
+        text, key = f"{dollars(floor.account)} of equity in the account, which would be", "by_monitoring"
+    else:
+        text = f"{dollars(floor.customer)} of equity over the customer's accounts, which would be"
+        key = "unlisted" if floor.customer > rules.minimum_equity.every_account else "due_days"
+    return [Finding("minimum_equity", rules.cite(f"minimum_equity.{key}"), f"{what} {text} {dollars(short)} short.")]
 
 
 def eligibility_findings(effect: Effect, applicant: Applicant, rules: Rulebook) -> list[Finding]:
@@ -86,20 +155,9 @@ def eligibility_findings(effect: Effect, applicant: Applicant, rules: Rulebook) 
     findings = [Finding(code, cite_flag(code, rules), text) for code, text in texts.items()]
 
     # An account that has fallen below its minimum has a call, and time to restore it. One cannot begin below it.
-    needed = minimum_equity(
-        applicant.paperwork.participant, effect.holds_after, applicant.monitoring, rules.minimum_equity
-    )
-    before = minimum_equity(
-        applicant.paperwork.participant, effect.holds_before, applicant.monitoring, rules.minimum_equity
-    )
-    establishes = effect.opens.unlisted or needed > before or not effect.requirement_before
-    if establishes and applicant.customer_equity < needed:
-        text = (
-            f"This order needs {dollars(needed)} of equity over the customer's accounts, "
-            f"which are {dollars(needed - applicant.customer_equity)} short."
-        )
-        key = "unlisted" if effect.opens.unlisted else "due_days"
-        findings.append(Finding("minimum_equity", rules.cite(f"minimum_equity.{key}"), text))
+    needed, before = (applicant.floor(holds, rules) for holds in (effect.holds_after, effect.holds_before))
+    if effect.opens.unlisted or needed.customer > before.customer or not effect.requirement_before:
+        findings += floor_findings("This order needs", needed, applicant, rules)
     if applicant.is_new and not applicant.new_accounts_allowed:
         text = "The firm may not open new portfolio margin accounts until it is back within ten times its net capital."
         findings.append(Finding("new_accounts_blocked", rules.cite("capital.grace_days"), text))

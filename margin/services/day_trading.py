@@ -62,9 +62,9 @@ def lifted_marks(days: list[date]) -> dict[date, dict[str, Any]]:
 
 def day_trade_findings(order: Order) -> list[Finding]:
     bar = next((it for it in order.state.restrictions if it.code == "no_day_trading"), None) if order.state else None
-    if bar is None:
+    if bar is None or order.book.legs.is_empty():
         return []
-    session = order.run.seal.reference.settings.calendar.shift(order.run.date, 1)
+    session = order.session
     closed = _closed_in_session(order, session)
     if not closed:
         return []
@@ -76,14 +76,17 @@ def _closed_in_session(order: Order, session: date) -> list[str]:
     """The securities in which the order, coming after the session's trades so far, would make a day trade."""
     number, legs = order.account.number, order.book.legs
     booked = books.read("trades", books.current_digests(session, session).get(("trades", session)))
-    booked = booked.filter(pl.col("account") == number, ~pl.col("cancelled")).sort("time", "row", "id")
+    booked = booked.filter(pl.col("account") == number, ~pl.col("cancelled"), pl.col("kind").is_null())
+    booked = booked.sort("time", "row", "id")
+    start = legs.select("symbol", quantity=pl.col("held").cast(pl.Float64), account=pl.lit(number))
+    if order.start and order.start.fills is not None:
+        booked, start = order.start.fills, order.start.overnight
     both = pl.concat(
         [
             booked.select("symbol", "quantity", source=pl.lit("booked")),
             legs.select("symbol", pl.col("quantity").cast(pl.Float64), source=pl.lit("order")),
         ]
     ).with_columns(account=pl.lit(number))
-    start = legs.select("symbol", quantity=pl.col("held").cast(pl.Float64), account=pl.lit(number))
     parts = split_trades(start, both).select("source", "symbol", "opening", "closing")
     at = datetime.combine(session, time.min)
     fills = [

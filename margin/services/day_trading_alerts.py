@@ -102,7 +102,7 @@ def alert_on_session(publication: Publication) -> None:
         "Find out why the orders were accepted.",
     )
     short = _Finding(
-        f"{scope}deficit:", f"Intraday deficit on {on}", "medium", "intraday", "The closing figures do not show it all."
+        f"{scope}deficit:", f"Peak deficit on {on}", "medium", "intraday", "The closing figures do not show it all."
     )
     query = f"?date={run.date}"
     found = _conditions(run, traded, barred, query) + _conditions(run, short, deficits, query)

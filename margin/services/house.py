@@ -79,6 +79,7 @@ def alert_on_house_calls(publication: Publication) -> None:
                 detail=f"Short of the firm's own requirement since {formats.day(day)}. Not deducted from net capital.",
                 url=only.key.url() if only else reverse("calls"),
                 deadline=due,
+                amount=sum(line.outstanding for line in lines) or None,
                 account=only.account.number if only else None,
             )
         )

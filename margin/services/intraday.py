@@ -1,8 +1,9 @@
 """Revalues the firm between closes, and publishes the estimate in one transaction."""
 
 import io
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
@@ -10,64 +11,76 @@ from typing import Any
 import msgspec
 import polars as pl
 from django.db import transaction
+from django.urls import reverse
 from django.utils import timezone
 
 from accounts import books
 from accounts.actors import Actor, Permission
-from accounts.calendar import NEW_YORK, written
+from accounts.calendar import written
 from accounts.errors import Refused
 from accounts.hooks import Hook
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.money import ZERO, dollars
 from accounts.services import audit
+from accounts.services.imports import ImportOutcome
 from accounts.web import formats
 from margin import stored
-from margin.daily.intraday import Revaluation, revalue_book
-from margin.daily.seal import Seal
+from margin.daily.intraday import Revaluation, Workings, revalue_book
+from margin.daily.results import INCOMPLETE_FLAGS
 from margin.models.intraday import IntradayDetail, IntradayRun
 from margin.models.jobs import Job
 from margin.models.runs import Run
-from margin.sealing import seal_day
 from margin.services.intraday_alerts import alert_on_revaluation
 from margin.services.intraday_calls import begin_calls
-from margin.services.jobs import Progress, start_job
+from margin.services.jobs import Progress, start_job, start_once
+from margin.services.live_inputs import FLOWING, LiveStart, in_new_york, live_moment, start_at
 
 DETAILS_KEPT = 5
+_POSTED = "posted:"  # begins the key of a job that follows the API
 
 ON_INTRADAY = Hook[Callable[[Actor, IntradayRun], object]]()  # inside a revaluation's transaction
 
+_following = threading.Lock()
+_last: dict[str, Workings] = {}  # this process's latest, under the hash of what it rests on
+
 
 def revalue(actor: Actor, at: datetime) -> IntradayRun:
-    """A time with no zone is New York's. A time that has been revalued already gives that revaluation."""
+    """A time with no zone is New York's. The same time and books again give the same revaluation."""
     actor.require(Permission.OPERATE)
-    at = _in_new_york(at)
-    day = at.date()
-    while True:
-        began = time.monotonic()
-        with transaction.atomic():
-            lock_books()
-            if done := IntradayRun.objects.filter(at=at).first():
-                return done
-            close = _starting_close(day)
-            seal = seal_day(day, close)
-            digests = books.current_digests(close.date, day)
-        since = {key: digest for key, digest in digests.items() if key[1] > close.date}
-        found = _compute(seal, close, at, since)
-        with transaction.atomic():
-            lock_books()
-            # Otherwise a close or the same revaluation got there first, and the next pass finds out which.
-            if _starting_close(day) == close and not IntradayRun.objects.filter(at=at).exists():
-                return _publish(actor, at, close, seal, found, time.monotonic() - began)
+    at = in_new_york(at)
+    _starting_close(at.date())
+    return _revalue(actor, at, reuse=False)[0]
+
+
+def live_figures(actor: Actor, at: datetime) -> Revaluation:
+    """For any time after the first close. They are published too if it is past, and its session is still open."""
+    actor.require(Permission.OPERATE)
+    at, found = in_new_york(at), None
+    start = start_at(at)
+    if at <= timezone.now() and start.close == stored.latest_run() and start.seal.day == at.date():
+        found = _revalue(actor, at, reuse=False)[1]
+    return found or revalue_book(start.inputs_at(at), start.closing)
 
 
 def start_revaluation(actor: Actor, at: datetime | None = None) -> Job:
     actor.require(Permission.OPERATE)
     now = timezone.now()
-    at = _in_new_york(at or now.replace(microsecond=0))
+    at = in_new_york(at or now.replace(microsecond=0))
     if at > now:
         raise Refused(f"{formats.moment(at)} is in the future.")
     _starting_close(at.date())  # refuse now what the job would refuse later
     return start_job(actor, "intraday", f"Revalue at {formats.moment(at)}", at=at.isoformat())
+
+
+def follow_posted(outcome: ImportOutcome) -> None:
+    """Queues a revaluation for what the API has just stored. One that is still waiting will see it too."""
+    close = stored.latest_run()
+    later = {it.kind for it in outcome.changes if close and it.date and it.date > close.date}
+    if outcome.feed_import is None or later.isdisjoint(FLOWING) or "positions" in later:
+        return
+    if not Job.objects.filter(kind="intraday", state=Job.State.QUEUED, key__startswith=_POSTED).exists():
+        start_once(f"{_POSTED}{outcome.feed_import.pk}", "intraday", "Revalue for new prices and trades")
 
 
 def revaluation_after(run: Run | None) -> IntradayRun | None:
@@ -80,8 +93,26 @@ def detail_of(run: IntradayRun) -> IntradayDetail | None:
     return IntradayDetail.objects.filter(run=run).first()
 
 
-def _in_new_york(at: datetime) -> datetime:
-    return at.astimezone(NEW_YORK) if at.tzinfo else at.replace(tzinfo=NEW_YORK)
+def live_lines(run: Run | None, numbers: Iterable[str] | None = None) -> dict[str, dict[str, Any]]:
+    """By account, its line in `revaluation_after(run)`. Empty if there is none."""
+    revaluation = revaluation_after(run)
+    detail = detail_of(revaluation) if revaluation else None
+    if detail is None:
+        return {}
+    rows = detail.accounts if numbers is None else detail.accounts.filter(pl.col("account").is_in(list(numbers)))
+    return {row["account"]: row for row in rows.iter_rows(named=True)}
+
+
+def revalue_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
+    progress(0, 1, "Revaluing")
+    if "at" in arguments:
+        run = revalue(actor, datetime.fromisoformat(arguments["at"]))
+    else:
+        with _following:
+            if (at := live_moment()) is None:
+                return "There was nothing to revalue.", reverse("intraday")
+            run = _revalue(actor, at, reuse=True)[0]
+    return f"Revalued {run.accounts:,} accounts at {formats.moment(run.at)}.", run.get_absolute_url()
 
 
 def _starting_close(day: date) -> Run:
@@ -95,26 +126,33 @@ def _starting_close(day: date) -> Run:
     return close
 
 
-def _compute(seal: Seal, close: Run, at: datetime, since: dict[tuple[str, date], str]) -> Revaluation:
-    def every(kind: str) -> pl.DataFrame:
-        """A day between the close and this one has trades and transfers too."""
-        digests = [digest for (of, _), digest in sorted(since.items()) if of == kind]
-        return pl.concat([books.read(kind, digest) for digest in (None, *digests)])
+def _revalue(actor: Actor, at: datetime, reuse: bool) -> tuple[IntradayRun, Revaluation | None]:
+    """No figures come back with a revaluation that was published already."""
+    while True:
+        began, start = time.monotonic(), start_at(at)
+        same = IntradayRun.objects.filter(at=at, inputs=start.whole_hash)
+        if done := same.first():
+            return done, None
+        found = revalue_book(start.inputs_at(at), start.closing, _last.get(start.standing_hash) if reuse else None)
+        if found.workings:
+            _last.clear()
+            _last[start.standing_hash] = found.workings
+        with transaction.atomic():
+            lock_books()
+            # Otherwise a close or the same revaluation got there first, and the next pass finds out which.
+            if _starting_close(start.seal.day) == start.close and not same.exists():
+                return _publish(actor, at, start, found, time.monotonic() - began), found
 
-    inputs = stored.inputs_of(seal)
-    market = replace(inputs.market, at=at.replace(tzinfo=None))
-    inputs = replace(inputs, market=market, trades=every("trades"), transfers=every("transfers"))
-    return revalue_book(inputs, stored.market_of(close.seal))
 
-
-def _publish(actor: Actor, at: datetime, close: Run, seal: Seal, found: Revaluation, seconds: float) -> IntradayRun:
+def _publish(actor: Actor, at: datetime, start: LiveStart, found: Revaluation, seconds: float) -> IntradayRun:
+    seal, found = start.seal, replace(found, accounts=_with_peaks(found.accounts, start.seal.day, at))
     firm, deficits = found.standing, found.accounts.filter(pl.col("deficit") > 0)["deficit"]
-    shown = list(IntradayRun.objects.filter(date=at.date(), first_breach=True))
+    shown = list(IntradayRun.objects.filter(date=seal.day, first_breach=True))
     first_over = firm.verdict == "breach" and not any(it.standing.verdict == "breach" for it in shown)
     run = IntradayRun.objects.create(
         at=at,
-        date=at.date(),
-        close=close,
+        date=seal.day,
+        close=start.close,
         who=actor.name,
         seconds=seconds,
         standing_json=msgspec.json.encode(firm).decode(),
@@ -126,6 +164,7 @@ def _publish(actor: Actor, at: datetime, close: Run, seal: Seal, found: Revaluat
         flag_counts=dict(found.accounts["flags"].explode().drop_nulls().value_counts().rows())
         | {"estimated": found.accounts.height},
         first_breach=first_over or (bool(found.breaches) and not any(it.over_limit for it in shown)),
+        inputs=start.whole_hash,
     )
     parquet = io.BytesIO()
     found.accounts.write_parquet(parquet)
@@ -140,11 +179,19 @@ def _publish(actor: Actor, at: datetime, close: Run, seal: Seal, found: Revaluat
         react(actor, run)
     summary = f"Published the {run}: estimated gross requirement {dollars(firm.gross_requirement)}"
     summary += "" if firm.complete else ", incomplete"
-    audit.record(actor, "day.revalued", f"intraday {run.date}", summary, close=close.pk, books=seal.dated.books)
+    details = {"close": start.close.pk, "books": seal.dated.books, "rows": kept_rows(run)}
+    audit.record(actor, "day.revalued", f"intraday {run.date}", summary, **details)
     return run
 
 
-def revalue_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
-    progress(0, 1, "Revaluing")
-    run = revalue(actor, datetime.fromisoformat(arguments["at"]))
-    return f"Revalued {run.accounts:,} accounts at {formats.moment(run.at)}.", run.get_absolute_url()
+def _with_peaks(accounts: pl.DataFrame, day: date, at: datetime) -> pl.DataFrame:
+    """Adds each account's largest deficit of the day so far. One on incomplete figures does not last."""
+    before = IntradayDetail.objects.filter(run__date=day, run__at__lt=at).order_by("-run__at", "-run_id").first()
+    if before is None:
+        return accounts.with_columns(peak_deficit="deficit")
+    doubted = pl.col("flags").list.eval(pl.element().is_in(list(INCOMPLETE_FLAGS))).list.any()
+    peaks = before.accounts.filter(~doubted | (pl.col("peak_deficit") > pl.col("deficit"))).select(
+        "account", "peak_deficit"
+    )
+    rows = accounts.join(peaks, on="account", how="left", maintain_order="left")
+    return rows.with_columns(peak_deficit=pl.max_horizontal("peak_deficit", "deficit"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 from django.urls import reverse
@@ -26,9 +27,9 @@ def alert_on_revaluation(run: IntradayRun, found: Revaluation, rules: Rulebook) 
         sync_alerts(kind, conditions(run, found, rules), run.date)
 
 
-def _condition(run: IntradayRun, key: str, title: str, severity: str, rule: str, detail: str, **of: str) -> Condition:
+def _condition(run: IntradayRun, key: str, title: str, severity: str, rule: str, detail: str, **of: Any) -> Condition:
     detail, url = f"Estimated at {moment(run.at)}. {detail}", f"{reverse('intraday')}?day={run.date}"
-    return Condition(f"{run.date} {key}", f"Intraday: {title}", severity, rule, detail, url, None, **of)
+    return Condition(f"{run.date} {key}", f"Live: {title}", severity, rule, detail, url, None, **of)
 
 
 def _ten_times(run: IntradayRun, found: Revaluation, rules: Rulebook) -> Iterator[Condition]:
@@ -47,7 +48,8 @@ def _limits(run: IntradayRun, found: Revaluation, rules: Rulebook) -> Iterator[C
     for it in over[:MOST_ALERTS]:
         title = f"{limit_name(it.holder, it.measure)} is exceeded by {money(it.used - it.limit)}"
         severity, detail = "critical" if it.holder == FIRM else "high", f"{money(it.used)} against {money(it.limit)}."
-        yield _condition(run, f"{it.holder} {it.measure}", title, severity, cite, detail, customer=it.holder)
+        of = {"customer": it.holder, "amount": it.used - it.limit}
+        yield _condition(run, f"{it.holder} {it.measure}", title, severity, cite, detail, **of)
     if rest := [limit_name(it.holder, it.measure) for it in over[MOST_ALERTS:]]:
         yield _condition(run, "others", f"{len(rest):,} more limits are exceeded", "high", cite, f"{some(rest, 10)}.")
 
@@ -64,14 +66,17 @@ def _deficits(run: IntradayRun, found: Revaluation, rules: Rulebook) -> Iterator
         )
         detail = f"Equity {money(it['equity'])}, requirement {money(it['requirement'])}. {called}."
         title, severity = f"{number} is {money(it['deficit'])} in deficit", "medium" if it["called"] else "high"
-        condition = _condition(run, f"account {number}", title, severity, cite, detail, account=number)
+        condition = _condition(
+            run, f"account {number}", title, severity, cite, detail, account=number, amount=it["deficit"]
+        )
         if call := begun.get(number):
             told = condition.detail.removesuffix(" No margin call is open.")
             condition = _with_call(condition, f"{told} A margin call began at {moment(call.at)}.", call, rules)
         yield condition
     if rest := short["account"].to_list()[MOST_ALERTS:]:
         title = f"{len(rest):,} more accounts are in deficit"
-        condition = _condition(run, "others", title, "high", cite, f"{some(rest, 10)}.")
+        amount = sum(short["deficit"][MOST_ALERTS:])
+        condition = _condition(run, "others", title, "high", cite, f"{some(rest, 10)}.", amount=amount)
         if more := [begun[number] for number in rest if number in begun]:
             told = f"{condition.detail} A margin call has begun on {len(more):,} of them."
             condition = _with_call(condition, told, more[0], rules)

@@ -38,12 +38,11 @@ def begin_calls(run: IntradayRun, found: Revaluation, rules: Rulebook, calendar:
 
 
 def begun_call_findings(order: Order) -> list[Finding]:
-    call = (
-        BegunCall.objects.filter(account=order.account, date__gt=order.run.date, cured_at=None).order_by("at").first()
-    )
-    if call is None or order.run != stored.latest_run():
+    begun = BegunCall.objects.filter(account=order.account, date__gt=order.run.date, cured_at=None)
+    call = (begun.filter(at__lte=order.at) if order.at else begun).order_by("at").first()
+    if call is None or order.book.legs.is_empty() or order.run != stored.latest_run():
         return []
-    rules, reason = stored.rulebook_of(order.run.seal), f"A margin call began at {moment(call.at)}"
+    rules, reason = order.rules, f"A margin call began at {moment(call.at)}"
     already = order.state.restriction_codes if order.state else []
     restrictions = [
         Restriction(code, rules.cite("calls.while_open"), reason, rules.calls.opening_only)

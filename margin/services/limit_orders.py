@@ -13,6 +13,7 @@ from margin.daily.stress import STANDARD_KEYS, from_cents, run_standard, whole_c
 from margin.engine.revaluation import with_every_volatility
 from margin.engine.series import Series
 from margin.engine.stress import Stresser
+from margin.models.intraday import IntradayDetail
 from margin.models.limits import Measure, limit_name
 from margin.rules.limit_terms import in_force
 from margin.rules.limits import FIRM, Usage
@@ -23,25 +24,42 @@ from margin.services.orders import Order
 
 def limit_findings(order: Order) -> list[Finding]:
     run = order.run
-    session = run.seal.reference.settings.calendar.shift(run.date, 1)
-    limits = in_force(approved_terms([order.account.customer.code, FIRM]), run.date, session)
+    limits = in_force(approved_terms([order.account.customer.code, FIRM]), run.date, order.session)
     own_losses = _own_losses(order) if any(measure == Measure.STRESS_LOSS for _, measure in limits) else None
-    findings = []
+    findings, what = [], "order" if order.book.legs.height else "withdrawal"
     for (holder, measure), limit in sorted(limits.items()):
         if own_losses is not None and measure == Measure.STRESS_LOSS:
             worst = (own_losses + _other_losses(order, holder)).max(axis=1)
             before, after = from_cents(worst[BEFORE]), from_cents(worst[AFTER])
         else:
-            before = getattr(stored.result_of(run).usage.get(holder, Usage()), measure)
+            before = _used(order, holder, measure)
             after = before + _share(order.book.after, measure) - _share(order.book.before, measure)
         if after > max(before, limit.amount):
             text = (
-                f"{limit_name(holder, measure)} of {dollars(limit.amount)}: the order would "
+                f"{limit_name(holder, measure)} of {dollars(limit.amount)}: the {what} would "
                 f"{'add to the breach' if before > limit.amount else 'breach it'}, "
                 f"taking its use from {dollars(before)} to {dollars(after)}."
             )
-            findings.append(Finding("credit_limit", stored.rulebook_of(run.seal).cite("credit_limits"), text))
+            findings.append(Finding("credit_limit", order.rules.cite("credit_limits"), text))
     return findings
+
+
+def _used(order: Order, holder: str, measure: str) -> Decimal:
+    """Live, the customer's part is as it stands now, and the rest of the firm's as last revalued."""
+    usage = stored.result_of(order.run).usage
+    closed: Decimal = getattr(usage.get(holder, Usage()), measure)
+    if not (order.start and order.at):
+        return closed
+    customer = order.account.customer.code
+    own = sum((_share(it.figures, measure) for it in order.start.accounts.values()), ZERO)
+    if holder != FIRM:
+        return own
+    later = IntradayDetail.objects.filter(run__date__gt=order.run.date, run__at__lte=order.at)
+    detail = later.order_by("-run__at", "-run_id").first()
+    if detail is None or detail.accounts["gross_value"].has_nulls():
+        return closed - Decimal(getattr(usage.get(customer, Usage()), measure)) + own
+    amounts = (-pl.col("cash")).filter(pl.col("cash") < 0) if measure == "debit" else pl.col(measure)
+    return own + Decimal(detail.accounts.filter(pl.col("customer") != customer).select(amounts.sum()).item())
 
 
 def _share(figures: Figures, measure: str) -> Decimal:
@@ -54,8 +72,7 @@ def _share(figures: Figures, measure: str) -> Decimal:
 
 def _own_losses(order: Order) -> np.ndarray:
     """In cents: the order's books by the standard scenarios."""
-    source = stored.source_run(order.run, order.account.number) if order.state else order.run
-    market = stored.cached_market(source)
+    market = order.start.market if order.start else stored.cached_market(order.run)
     series = Series(with_every_volatility(order.book.series.frame, market))
     _, outcome, _ = run_standard(Stresser(series, market, order.book.holdings))
     losses: np.ndarray = np.maximum(-whole_cents(outcome.pnl), 0)

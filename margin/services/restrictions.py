@@ -16,7 +16,9 @@ from accounts.models.customers import Account
 from accounts.services import audit
 from margin import stored
 from margin.daily.inputs import PORTFOLIO_TYPES
+from margin.daily.results import AccountDay
 from margin.models.restrictions import ManualRestriction
+from margin.models.runs import Run
 from margin.rules.restrictions import Restriction
 from margin.services.closes import apply_decision
 
@@ -69,7 +71,18 @@ def in_force(session: date) -> QuerySet[ManualRestriction]:
     return ManualRestriction.objects.filter(lifted_on=None, until__gte=session)
 
 
-def as_restriction(row: ManualRestriction) -> Restriction:
+def restrictions_now(
+    run: Run, account: Account, state: AccountDay | None, session: date | None = None
+) -> tuple[list[Restriction], list[ManualRestriction]]:
+    """What binds after a close, and the rows of those made by hand. After the latest, these wait for no new close."""
+    closed = state.restrictions if state else []
+    rows = list(in_force(session or run.seal.reference.settings.calendar.shift(run.date, 1)).filter(account=account))
+    if not (rows or any(it.by_hand for it in closed)) or run != stored.latest_run():
+        return closed, []
+    return [it for it in closed if not it.by_hand] + [_as_restriction(row) for row in rows], rows
+
+
+def _as_restriction(row: ManualRestriction) -> Restriction:
     reason = f"{row.who} restricted the account ({row.reason.rstrip('.')})"
     return Restriction(row.code, _RULE, reason, until=row.until, by_hand=True)
 
@@ -83,7 +96,7 @@ def restrictions_by_day(days: list[date]) -> dict[date, dict[str, Any]]:
         session = calendar.shift(day, 1)
         for row in rows:
             if row.effective <= day < (row.lifted_on or date.max) and session <= row.until:
-                by_day[day].append((row.account.number, as_restriction(row)))
+                by_day[day].append((row.account.number, _as_restriction(row)))
     return {day: {"restricted": tuple(found)} for day, found in by_day.items()}
 
 

@@ -13,11 +13,12 @@ from accounts.models.customers import Account
 from accounts.money import ZERO
 from accounts.services.documents import LARGEST_MB
 from accounts.web import formats
-from accounts.web.access import requires
+from accounts.web.access import actor_of, requires
 from accounts.web.actions import form_page
 from accounts.web.site import MenuItem, Panel, Section
 from accounts.wording import counted
 from margin import stored
+from margin.call_desk import debtors, total_owed
 from margin.call_register import all_calls, history_of, lines_of, open_calls
 from margin.call_words import is_deducted, restriction_label, restriction_meaning, rule_of
 from margin.daily.results import AccountDay
@@ -25,8 +26,11 @@ from margin.models.calls import CallExtension, CallKey, CallLine
 from margin.models.runs import Run
 from margin.rules.restrictions import Restriction
 from margin.services.call_extensions import LONGEST_REFERENCE, extend_call
+from margin.services.restrictions import restrictions_now
 from margin.web import call_story
 from margin.web.account import AccountTab, account_frame
+from margin.web.call_desk import desk_table
+from margin.web.call_shortfall import shortfall_of
 from margin.web.call_tables import (
     ACCOUNT_COLUMNS,
     OPEN_COLUMNS,
@@ -51,29 +55,21 @@ class ExtensionForm(forms.Form):
 @requires(Permission.VIEW)
 @with_run
 def calls(request: HttpRequest, run: Run) -> HttpResponse:
-    lines = open_calls(run)
-    rules = stored.rulebook_of(run.seal)
-    deducts = rules.calls.deduction_days is not None or bool(run.standing.deduction)
+    lines, found = open_calls(run, house=True), debtors(run)
+    rules, house = stored.rulebook_of(run.seal), sum(it.state.house_call for it in found)
+    workable = actor_of(request).can(Permission.OPERATE) and run == stored.latest_run()
+    if "open-calls-export" in request.GET:  # the address of an export in release 0.1.0
+        call_table(request, run, open_calls(run), "open-calls", OPEN_COLUMNS, order_by=("due", "-outstanding"))
     context: dict[str, Any] = {
         "run": run,
         "rules": rules,
-        "deducts": deducts,
-        "open_now": call_table(
-            request,
-            run,
-            lines,
-            "open-calls",
-            [name for name in OPEN_COLUMNS if deducts or name != "deducted"],
-            title="Open calls",
-            note="Days left are business days",
-            empty="No call is open at this close.",
-            order_by=("due", "-outstanding"),
-            per_page=25,
-        ),
+        "deducts": rules.calls.deduction_days is not None or bool(run.standing.deduction),
+        "workable": workable,
+        "desk": desk_table(request, run, found, workable),
         "register": call_table(
             request,
             run,
-            all_calls(run),
+            all_calls(run, house=True),
             "calls",
             REGISTER_COLUMNS,
             title="Register",
@@ -81,9 +77,12 @@ def calls(request: HttpRequest, run: Run) -> HttpResponse:
             empty="There has been no call. A close opens one for each account that is short.",
             filters=CallFilter,
             order_by="-opened",
+            per_page=25,
         ),
-        "open_note": counted(lines.count(), "open call"),
-        "estimated": run.results.filter(account__in=lines.values("account"), flags__contains=" estimated ").count(),
+        "total": total_owed(run),
+        "total_note": counted(len(found), "account") + (f"; {formats.money(house, 0)} is house" if house else ""),
+        "unsent": sum(it.needs_letter for it in found),
+        "estimated": sum("estimated" in it.state.flags for it in found),
     }
     for state in ("due_today", "overdue"):
         sums = lines.filter(state=state).aggregate(count=Count("id"), amount=Sum("outstanding", default=ZERO))
@@ -102,7 +101,7 @@ def call(request: HttpRequest, run: Run, pk: int, kind: str, opened: str) -> Htt
         "call": None,
         "title": f"{key.title} on {key.account}",
         "subtitle": f"{key.account.customer}, opened {formats.day(key.opened)}",
-        "crumbs": [("Margin calls", url_at(run, "calls"))],
+        "crumbs": [("Calls", url_at(run, "calls"))],
         "extensions": CallExtension.objects.filter(**key.lookup).select_related("request"),
     }
     if history := history_of(key, run):
@@ -115,19 +114,22 @@ def call(request: HttpRequest, run: Run, pk: int, kind: str, opened: str) -> Htt
 
 def _story(request: HttpRequest, key: CallKey, run: Run, history: list[CallLine]) -> dict[str, Any]:
     line = history[-1]
+    state = None if line.ended else line.account_day
     return {
+        "owed": state.owed if state and state.owed != line.outstanding else None,
+        "shortfall": shortfall_of(history[0]),
         "line": line,
         "call": line.call,
         "explanation": call_story.explanation(history),
         "steps": call_story.deficiency_steps(history[0]),
         "clock": call_story.clock(line),
         "history": history_table(request, history),
-        "restrictions": [] if line.ended else _restrictions(line.account_day),
+        "restrictions": _restrictions(state.restrictions if state else []),
         "rule": rule_of(key.kind, stored.rulebook_of(line.run.seal)),
         "deductible": line.deducted or is_deducted(key.kind, stored.rulebook_of(line.run.seal)),
         "state_note": _state_note(line),
         "amount_note": f"{formats.money(line.amount)} when opened",
-        "extendable": not line.ended and run == stored.latest_run(),
+        "extendable": not line.ended and key.kind != "house" and run == stored.latest_run(),
         "extend_url": key.url("call_extend"),
     }
 
@@ -140,8 +142,7 @@ def _state_note(line: CallLine) -> str:
     return f"{counted(abs(line.days_left), 'business day')} {'left' if line.days_left > 0 else 'late'}"
 
 
-def _restrictions(state: AccountDay | None) -> list[tuple[Restriction, str, str]]:
-    found = state.restrictions if state else []
+def _restrictions(found: list[Restriction]) -> list[tuple[Restriction, str, str]]:
     return [(each, restriction_label(each.code), restriction_meaning(each.code)) for each in found]
 
 
@@ -159,7 +160,7 @@ def extend(request: HttpRequest, pk: int, kind: str, opened: str) -> HttpRespons
         button="Record and close the day again",
         done="Extension recorded. The latest day is being closed again with it.",
         to=key.url(),
-        crumbs=[("Margin calls", reverse("calls")), (f"{key.title} on {key.account}", key.url())],
+        crumbs=[("Calls", reverse("calls")), (f"{key.title} on {key.account}", key.url())],
         facts=[
             ("Customer", key.account.customer),
             ("Opened", formats.day(key.opened)),
@@ -174,13 +175,16 @@ def extend(request: HttpRequest, pk: int, kind: str, opened: str) -> HttpRespons
 def account_calls(request: HttpRequest, pk: int) -> HttpResponse:
     context = account_frame(request, pk)
     if run := context["run"]:
+        unregistered = context["state"] and context["state"].house_call
         context["listing"] = call_table(
             request,
             run,
-            all_calls(run).filter(account=pk),
+            all_calls(run, house=True).filter(account=pk),
             "calls",
             ACCOUNT_COLUMNS,
-            empty="This account has had no call.",
+            empty="Its house call enters the register at the next close."
+            if unregistered
+            else "This account has had no call.",
             order_by="-opened",
             compact=True,
         )
@@ -190,14 +194,26 @@ def account_calls(request: HttpRequest, pk: int) -> HttpResponse:
 def _account_top(
     request: HttpRequest, account: Account, run: Run, state: AccountDay | None, **_: Any
 ) -> dict[str, Any] | None:
-    if not state or not (state.calls or state.restrictions):
+    if not state:
         return None
-    return {"lines": list(open_calls(run).filter(account=account)), "restrictions": _restrictions(state)}
+    restrictions, liftable = restrictions_now(run, account, state)
+    lines = list(open_calls(run, house=True).filter(account=account)) if state.owed else []
+    if not (lines or restrictions):
+        return None
+    return {"lines": lines, "restrictions": _restrictions(restrictions), "liftable": liftable}
+
+
+def _account_stats(request: HttpRequest, account: Account, run: Run, state: AccountDay, **_: Any) -> dict[str, Any]:
+    regulatory = f"{formats.money(state.deficiency, 0)} is regulatory" if state.calls else "A house call"
+    return {
+        "owed_note": regulatory if state.house_call else "Under call",
+        "calls_url": url_at(run, "account_calls", account.pk),
+    }
 
 
 def _open_count(request: HttpRequest) -> int:
     latest = Run.objects.filter(current=True).values("id")[:1]
-    return CallLine.objects.filter(run=Subquery(latest), ended=None).count()
+    return CallLine.objects.filter(run=Subquery(latest), ended=None).values("account").distinct().count()
 
 
 urlpatterns = [
@@ -210,5 +226,5 @@ MENU = [MenuItem(Section.CALLS, "Calls", "calls", 10, count=_open_count, urgent=
 ACCOUNT_TABS = [AccountTab("Calls", "account_calls", 10)]
 PANELS = [
     Panel("account_top", "margin/account_calls_top.html", _account_top, 10),
-    Panel("account_stats", "margin/account_calls_stats.html", lambda request, **_: {}, 10),
+    Panel("account_stats", "margin/account_calls_stats.html", _account_stats, 10),
 ]

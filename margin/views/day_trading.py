@@ -68,7 +68,7 @@ def monitor(request: HttpRequest, run: Run) -> HttpResponse:
             parts.DeficitTable,
             deficits,
             "intraday-deficits",
-            title="Intraday deficits",
+            title="Peak deficits",
             note=day(run.date),
             empty="No account was short of its requirement after any trade or transfer.",
         ),

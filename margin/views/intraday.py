@@ -4,11 +4,11 @@ from typing import Any
 
 import polars as pl
 from django.contrib import messages
-from django.db.models import Max
+from django.db.models import Max, Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import path, reverse
-from django_htmx.http import HttpResponseClientRefresh
+from django_htmx.http import trigger_client_event
 
 from accounts.actors import Permission
 from accounts.errors import Refused
@@ -30,17 +30,23 @@ from margin.views.ten_times import TONES, VERDICTS
 from margin.web.flags import FLAGS
 from margin.web.intraday import revaluations_asked
 
+_THINNED = "The last of each minute, and each first breach"
+_SHOWN_TODAY = 5
+_NEAR = 1.25  # the limit is drawn once it is within this factor of the day's highest figure
+
 
 class DeficitTable(Table):
     account = columns.Text(link=lambda row: reverse("account", args=[row["pk"]]))
     name = columns.Text("Customer", wrap=True)
     equity = columns.Money(places=0)
     change = columns.Money("Since the close", places=0)
-    requirement = columns.Money(places=0)
-    deficit = columns.Money("Estimated deficit", places=0)
+    requirement = columns.Money(places=0, visible=False)
+    deficit = columns.Money("Live deficit", places=0)
+    peak_deficit = columns.Money("Peak deficit", places=0)
+    house_deficit = columns.Money("House deficit", places=0)
     called = columns.Money("Already called", places=0)
     caveats = columns.Badge(
-        "Data", tones={"unpriced": "danger", "missing": "danger"}, labels={flag: it.label for flag, it in FLAGS.items()}
+        "Data", tones=dict.fromkeys(INCOMPLETE_FLAGS, "danger"), labels={flag: it.label for flag, it in FLAGS.items()}
     )
 
     class Meta:
@@ -92,7 +98,7 @@ def intraday(request: HttpRequest, pk: int | None = None) -> HttpResponse:
     shown = get_object_or_404(IntradayRun, pk=pk) if pk is not None else revaluations_asked(request).first()
     if shown is None:
         return render(request, "margin/intraday.html", {"subtitle": "Estimates between closes.", "newest": newest})
-    runs, detail = list(IntradayRun.objects.filter(date=shown.date).order_by("at")), detail_of(shown)
+    runs, detail = _by_the_minute(shown), detail_of(shown)
 
     def listed(kind: type[Table], rows: Any, name: str, title: str, **options: Any) -> Any:
         return table(request, kind, rows, name, title=title, as_of=shown.date, per_page=15, **options)
@@ -105,9 +111,12 @@ def intraday(request: HttpRequest, pk: int | None = None) -> HttpResponse:
         "closed": Run.objects.filter(current=True, date=shown.date).exists(),
         "rules": stored.rulebook_of(shown.close.seal),
         "trend": _trend(runs),
+        "deficit_trend": _deficit_trend(runs),
         "detail": detail,
         "kept": DETAILS_KEPT,
-        "history": listed(HistoryTable, [_history(run) for run in runs], "history", "Each revaluation", search=()),
+        "history": listed(
+            HistoryTable, [_history(run) for run in runs], "history", "Revaluations", search=(), note=_THINNED
+        ),
     }
     if (begun := _begun(shown)) or stored.rulebook_of(shown.close.seal).calls.at_any_time:
         context["begun"] = listed(
@@ -120,7 +129,7 @@ def intraday(request: HttpRequest, pk: int | None = None) -> HttpResponse:
         ]
         covered, within = "Every account's equity covers its requirement.", "No limit is exceeded."
         context |= {
-            "deficits": listed(DeficitTable, _deficits(detail), "deficits", "Accounts in deficit", empty=covered),
+            "deficits": listed(DeficitTable, _deficits(detail), "deficits", "Accounts in deficit today", empty=covered),
             "limits": listed(
                 LimitTable, over, "limits", "Limits exceeded", note="Stress limits wait for the close", empty=within
             ),
@@ -140,7 +149,8 @@ def revalue_now(request: HttpRequest) -> HttpResponse:
 
 @requires(Permission.VIEW)
 def today_stamp(request: HttpRequest) -> HttpResponse:
-    return HttpResponse(status=204) if request.GET.get("seen") == _stamp() else HttpResponseClientRefresh()
+    response = HttpResponse(status=204)
+    return response if request.GET.get("seen") == _stamp() else trigger_client_event(response, "today-changed")
 
 
 def _stamp() -> str:
@@ -148,9 +158,21 @@ def _stamp() -> str:
     return "-".join(str(rows.aggregate(last=Max("pk"))["last"] or 0) for rows in tables)
 
 
-def _deficits(detail: IntradayDetail) -> list[dict[str, Any]]:
-    short = detail.accounts.filter(pl.col("deficit") > 0).with_columns(change=pl.col("equity") - pl.col("close_equity"))
-    known = {number: rest for number, *rest in Account.objects.values_list("number", "pk", "customer__name")}
+def _by_the_minute(shown: IntradayRun) -> list[IntradayRun]:
+    """A day that follows the API can have thousands."""
+    days = IntradayRun.objects.filter(date=shown.date).order_by("at", "id")
+    last = {at.replace(second=0, microsecond=0): pk for at, pk in days.values_list("at", "pk")}
+    return list(days.filter(Q(pk__in=[*last.values(), shown.pk]) | Q(first_breach=True)))
+
+
+def _deficits(detail: IntradayDetail, most: int | None = None) -> list[dict[str, Any]]:
+    """Every account that is short or has been, or else the `most` that are shortest now."""
+    short = detail.accounts.filter((pl.col("peak_deficit") > 0) | (pl.col("house_deficit") > 0))
+    if most:
+        short = short.filter(pl.col("deficit") > 0).sort("deficit", descending=True).head(most)
+    short = short.with_columns(change=pl.col("equity") - pl.col("close_equity"))
+    accounts = Account.objects.filter(number__in=short["account"].to_list()) if most else Account.objects.all()
+    known = {number: rest for number, *rest in accounts.values_list("number", "pk", "customer__name")}
     return [
         row
         | {"pk": known[row["account"]][0], "name": known[row["account"]][1] or row["customer"]}
@@ -185,21 +207,45 @@ def _history(run: IntradayRun) -> dict[str, Any]:
 
 
 def _trend(runs: list[IntradayRun]) -> Chart:
-    line = {"type": "scatter", "mode": "lines+markers", "x": [run.at for run in runs]}
-    gross = {"name": "Gross requirement", "y": [run.standing.gross_requirement for run in runs]}
-    limit = {"name": "Limit", "y": [run.standing.limit for run in runs], "marker": {"size": 4}}
-    traces: list[dict[str, Any]] = [
-        line | gross | {"line": {"color": ACCENT}, "urls": [run.get_absolute_url() for run in runs]},
-        line | limit | {"line": {"color": DANGER, "dash": "dash", "shape": "hv", "width": 1.5}},
-    ]
-    layout = {"yaxis": DOLLARS | {"rangemode": "tozero"}, "xaxis": {"type": "date", "tickformat": "%H:%M"}}
-    alt = f"Estimated gross requirement at {len(runs)} times of the day, against the limit."
-    return chart(traces, layout, alt=alt, height=260)
+    """On the day's own scale. A limit that is far off would flatten the line, so it is then left out."""
+    gross, limits = ([getattr(run.standing, name) for run in runs] for name in ("gross_requirement", "limit"))
+    traces = [_line(runs, "Gross requirement", gross, ACCENT)]
+    if any(limit is not None and float(limit) <= float(max(gross)) * _NEAR for limit in limits):
+        dashed = {"mode": "lines", "line": {"color": DANGER, "dash": "dash", "shape": "hv", "width": 1.5}}
+        traces.append(_line(runs, "Limit", limits, DANGER) | dashed)
+    alt = f"Estimated gross requirement through the day, from {formats.money(gross[0])} to {formats.money(gross[-1])}."
+    return chart(traces, _axes({"tickformat": "$,.0f"}), alt=alt, height=220)
+
+
+def _deficit_trend(runs: list[IntradayRun]) -> Chart:
+    deficits = [run.deficit for run in runs]
+    alt = f"The accounts' live deficits through the day, at most {formats.money(max(deficits))} in all."
+    traces = [_line(runs, "Live deficits", deficits, DANGER)]
+    return chart(traces, _axes({"rangemode": "tozero"}), alt=alt, height=220)
+
+
+def _line(runs: list[IntradayRun], name: str, amounts: list[Any], color: str) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "mode": "lines+markers" if len(runs) < 60 else "lines",
+        "name": name,
+        "x": [run.at for run in runs],
+        "y": amounts,
+        "line": {"color": color},
+        "urls": [run.get_absolute_url() for run in runs],
+    }
+
+
+def _axes(amounts: dict[str, Any]) -> dict[str, Any]:
+    return {"yaxis": DOLLARS | amounts, "xaxis": {"type": "date", "tickformat": "%H:%M"}}
 
 
 def _today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:
     revaluation = revaluation_after(run)
-    return {"revaluation": revaluation} if revaluation else None
+    if revaluation is None:
+        return None
+    detail = detail_of(revaluation) if revaluation.in_deficit else None
+    return {"revaluation": revaluation, "deficits": _deficits(detail, _SHOWN_TODAY) if detail else []}
 
 
 def _refresh(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:

@@ -12,6 +12,8 @@ from margin.call_words import listed, meaning_of, remedy_of, restricted_to, when
 from margin.daily.results import AccountDay
 from margin.models.calls import CallLine
 from margin.rules.calls import Steps
+from margin.rules.house import HouseMargin
+from margin.web.house import PARTS
 
 PAID_BY = {
     "market": "market gains",
@@ -36,6 +38,8 @@ def explanation(history: list[CallLine]) -> list[str]:
     opening = [f"{meaning_of(first.kind, rules)} The call opened on {day(first.opened)} for {money(first.amount)}."]
     if first.kind == "margin" and account and account.steps:
         opening = [_shortfall(first, account), _cause(first, account, account.steps)]
+    if first.kind == "house" and account and account.house:
+        opening = _house(first, account, account.house)
     if first.kind == "day_trade":
         opening += _day_trade(history)
     if first.kind == "intraday":
@@ -54,14 +58,17 @@ def deficiency_steps(first: CallLine) -> list[tuple[str, Decimal | None, Decimal
     level = _already_called(first, account)
     rows: list[tuple[str, Decimal | None, Decimal]] = [("At the prior close", None, level)]
     for label, after in (
-        ("Market moves", steps.after_market),
+        ("Market moves, less any excess", steps.after_market),
+        ("Changes that nothing explains", steps.after_unexplained),
         ("Deposits and withdrawals", steps.after_transfers),
         ("Opening trades", steps.after_opening_trades),
         ("Closing trades", steps.after_all_trades),
         ("Other changes", steps.actual),
         ("Kept while data is incomplete", account.deficiency),
     ):
-        if after != level or label == "Market moves":
+        if after is None:
+            continue
+        if after != level or len(rows) == 1:
             rows.append((label, after - level, after))
         level = after
     return rows
@@ -83,12 +90,35 @@ def clock(line: CallLine) -> list[Milestone]:
         found.append(milestone(deduction, "From this close, what is unmet is deducted from net capital."))
     if line.kind == "day_trade":
         found += [milestone(on, meaning) for on, meaning in _day_trade_dates(line)]
-    after = when_overdue(line.kind, rules)
+    after = when_overdue(line.kind, rules, run.seal.reference.settings)
     due = "Due at the close" + (", as extended." if line.extended else ".")
     found.append(milestone(line.due, due + (f" If unmet: {restricted_to(after, line.kind, rules)}." if after else "")))
     if line.ended:
         found.append(milestone(line.ended, f"{line.get_state_display()}."))
     return sorted(found, key=lambda each: each.day)
+
+
+def house_parts(house: HouseMargin) -> list[tuple[str, Decimal]]:
+    return [(label, amount) for part, label in PARTS.items() if (amount := getattr(house, part))]
+
+
+def _house(line: CallLine, account: AccountDay, house: HouseMargin) -> list[str]:
+    parts = listed([f"{money(amount)} ({label.lower()})" for label, amount in house_parts(house)] or ["nothing"])
+    text = (
+        f"At the close of {day(line.run.date)} the account had equity of {money(account.figures.equity)} against a "
+        f"house requirement of {money(account.house_requirement)}. To the rule's "
+        f"{money(account.figures.requirement)}, the firm's own rules add {parts}."
+    )
+    if cover := account.cover + house.cover:
+        text += f" The excess in its parent margin account covered {money(cover)}."
+    if account.deficiency:
+        text += f" Margin calls ask for {money(account.deficiency)}."
+    if line.opened < line.run.date:
+        text += f" It had been short since {day(line.opened)}."
+    return [
+        f"{text} This call was for the remaining {money(line.amount)}.",
+        "A house call follows the shortfall from close to close, and keeps its first deadline.",
+    ]
 
 
 def _day_trade(history: list[CallLine]) -> list[str]:
@@ -156,14 +186,19 @@ def _cause(line: CallLine, account: AccountDay, steps: Steps) -> str:
     if not account.complete:
         market = min(max(market, called), account.deficiency)
     by_market, own = max(market - called, ZERO), max(account.deficiency - market, ZERO)
-    if not own:
+    if not own or line.cause == "market":
         text = f"The market caused it: price moves on the positions held added {money(by_market)} to the deficiency."
         cured = by_market - line.amount
+        if cured < 0:
+            return f"{text} The account's own activity added the other {money(-cured)}."
         return text + (f" The customer made up {money(cured)} of that the same day." if cured else "")
-    levels = (steps.after_market, steps.after_transfers, steps.after_opening_trades, steps.after_all_trades)
-    names = ("withdrawals", "new positions", "closing trades", "changes that no trade or transfer explains")
+    unexplained = "changes that no trade or transfer explains"
+    opened = steps.after_market if steps.after_unexplained is None else steps.after_unexplained
+    levels = (steps.after_market, opened, steps.after_transfers, steps.after_opening_trades, steps.after_all_trades)
+    names = (unexplained, "withdrawals", "new positions", "closing trades", unexplained)
     rises = zip(names, levels, (*levels[1:], steps.actual), strict=True)
-    what = listed([name for name, before, after in rises if after > before] or ["changes in its positions and cash"])
+    causes = dict.fromkeys(name for name, before, after in rises if after > before)
+    what = listed(causes or ["changes in its positions and cash"])
     if not by_market:
         return f"The account's own activity caused all of it, through {what}. The market added nothing."
     return f"Market moves caused {money(by_market)} of it, and the account's own activity {money(own)}, through {what}."

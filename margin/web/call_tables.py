@@ -21,7 +21,7 @@ from margin.web.viewing import url_at
 Lines = QuerySet[CallLine]
 STATES = dict(CallLine.State.choices)
 OPEN_COLUMNS = ("account", "customer", "kind", "opened", "due", "days_left", "outstanding", "deducted", "state")
-REGISTER_COLUMNS = ("account", "kind", "cause", "opened", "ended", "amount", "outstanding", "paid", "state")
+REGISTER_COLUMNS = ("account", "kind", "opened", "due", "ended", "amount", "outstanding", "paid", "state")
 ACCOUNT_COLUMNS = ("kind", "cause", "opened", "due", "amount", "outstanding", "deducted", "paid", "state")
 SUMMED = ("amount", "outstanding", "deducted")
 
@@ -136,7 +136,8 @@ def history_table(request: HttpRequest, history: list[CallLine]) -> Listing:
                 "day": line.run.date,
                 "url": url_at(line.run, "account", line.account_id),
                 "equity": account.figures.equity if account else None,
-                "requirement": account.figures.requirement if account else None,
+                "requirement": account
+                and (account.house_requirement if line.kind == "house" else account.figures.requirement),
                 "paid": {payment.means: payment.amount for payment in line.payments},
                 "restrictions": account.restriction_codes if account else [],
                 **{name: getattr(line, name) for name in ("outstanding", "deducted", "due", "state", "doubts")},

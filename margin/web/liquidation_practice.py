@@ -14,6 +14,7 @@ from margin.rules.liquidations import Liquidation
 
 STAGES = {
     "after_market": "After the market",
+    "after_unexplained": "With other changes",
     "after_transfers": "With transfers",
     "after_opening_trades": "With opening trades",
     "after_all_trades": "With all trades",

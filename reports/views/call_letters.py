@@ -21,7 +21,7 @@ from margin.models.calls import CallKey, SentLetter
 from margin.models.runs import Run
 from margin.rules.calls import Call
 from margin.web.viewing import url_at, with_run
-from reports.call_letter import call_letter
+from reports.call_letter import call_letter, contact_of
 from reports.pdf.response import pdf_response
 from reports.services.call_letters import LONGEST_RECIPIENT, record_letter_sent
 
@@ -53,7 +53,8 @@ def copy(request: HttpRequest, pk: int) -> HttpResponse:
 @with_run
 def record_sent(request: HttpRequest, run: Run, pk: int) -> HttpResponse:
     account = get_object_or_404(Account, pk=pk)
-    lines = list(open_calls(run).filter(account=account))
+    lines = list(open_calls(run, house=True).filter(account=account))
+    method, recipient = contact_of(account).preferred
     return form_page(
         request,
         SentForm,
@@ -63,7 +64,7 @@ def record_sent(request: HttpRequest, run: Run, pk: int) -> HttpResponse:
         button="Record as sent",
         done="The letter is recorded as sent.",
         to=lines[0].key.url() if len(lines) == 1 else url_at(run, "account_calls", pk),
-        initial={"sent": timezone.localtime()},
+        initial={"sent": timezone.localtime(), "method": method, "recipient": recipient},
         facts=[
             ("Customer", account.customer),
             ("Figures", f"{formats.day(run.date)}, version {run.version}"),
@@ -81,7 +82,8 @@ def _call_button(
 def _account_button(
     request: HttpRequest, account: Account, state: AccountDay | None, run: Run, **_: Any
 ) -> dict[str, Any] | None:
-    return _call_button(request, account, state.calls[0] if state and state.calls else None, run)
+    calls = [*state.calls, *state.house_calls] if state else []
+    return _call_button(request, account, next(iter(calls), None), run)
 
 
 def _letters(request: HttpRequest, key: CallKey, run: Run, **_: Any) -> dict[str, Any]:

@@ -26,7 +26,14 @@ def test_the_letter_gives_each_call_and_what_follows(client_for, auditor):
     day(T3, price=88)
     client = client_for(auditor)
     text = text_of(client.get(LETTER))
-    for expected in ("$10,200.00", "Mar 11, 2026 (overdue)", "$8,500.00", "Mar 16, 2026", "$1,700.00", "we must now"):
+    for expected in (
+        "$10,200.00",
+        "Mar 11, 2026 (overdue)",
+        "$8,500.00",
+        "Mar 16, 2026",
+        "$1,700.00",
+        "the account is now restricted",
+    ):
         assert expected in text
     assert "IBM Modeled loss if the price falls 15.0% $13,200.00" in text
     assert "incomplete" not in text

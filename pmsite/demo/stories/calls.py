@@ -9,8 +9,10 @@ from accounts.models import customers
 from accounts.services.notes import add_note
 from accounts.web import formats
 from margin import stored
+from margin.call_desk import owing
 from margin.models.calls import CallKey
 from margin.services.call_extensions import extend_call
+from margin.services.call_follow_ups import record_closing_trades, record_promise
 from pmsite.demo.firm import Firm
 from pmsite.demo.ledger import Account
 from pmsite.demo.market import LAST
@@ -63,6 +65,11 @@ def after_closes(firm: Firm, staff: "Staff") -> None:
         sent = datetime.combine(days[opened + 1], time(7, 40), NEW_YORK)
         to = f"{number.lower()}@customer.example"
         record_letter_sent(analyst, stored.run_of(days[opened]), _key(firm, number).account, sent, "email", to)
+    promised_by = firm.market.calendar.shift(days[LAST], 3)
+    wired = _key(firm, EXTENDED).account
+    owed = owing(stored.run_of(days[LAST]))[EXTENDED].owed
+    record_promise(analyst, wired, owed, promised_by, "The trustee will wire it once the bank reopens.")
+    record_closing_trades(analyst, _key(firm, OVERDUE).account, "The desk is selling 5,000 FROND at the open.")
     add_note(analyst, _key(firm, MET).subject, "Customer called back and will wire $60,000 tomorrow morning.")
     add_note(analyst, _key(firm, OVERDUE).subject, "Only $15,000 has arrived. Two calls since went unanswered.")
 

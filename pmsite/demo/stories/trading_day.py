@@ -31,8 +31,8 @@ def after_closes(firm: Firm, staff: "Staff") -> None:
     quoted = [it.symbol for it in market.securities.values() if it.kind in ("stock", "fund", "index")]
     for at, fall in FALLS.items():
         rows = [
-            f"{symbol},{market.prices(symbol)[LAST] * (1 - fall * (STOCK_BETA if symbol == STOCK else 1)):.2f}"
+            f"{symbol},{at},{market.prices(symbol)[LAST] * (1 - fall * (STOCK_BETA if symbol == STOCK else 1)):.2f}"
             for symbol in quoted
         ]
-        import_uploads(actor, [("prices.csv", "\n".join(["symbol,price", *rows]).encode())], day)
+        import_uploads(actor, [("prices.csv", "\n".join(["symbol,time,price", *rows]).encode())], day)
         revalue(actor, datetime.combine(day, at))

@@ -74,7 +74,7 @@ def test_what_has_no_fresh_price_follows_its_underlying_or_keeps_the_close():
     )
     load(TUESDAY, prices="symbol,price; SPX,4990")
     run = revalue(SYSTEM, at(10))
-    now, deviation, normal = lines(run), 0.3 * sqrt(6 / 24 / 365), NormalDist().cdf
+    now, deviation, normal = lines(run), 0.3 * sqrt(6 / (6.5 + 1.75) / 365), NormalDist().cdf
     d1 = log(4990 / 5000) / deviation + deviation / 2
     assert float(now["P"]["equity"]) == pytest.approx(100 * (5000 * normal(deviation - d1) - 4990 * normal(-d1)), abs=2)
     assert now["F"]["equity"] == 100_000 - 2 * 50 * 101 // 10
@@ -94,7 +94,7 @@ def test_pages_and_api_show_an_exceeded_limit_and_today_refreshes_on_a_change(cl
         revalue(auditor.actor, at(10))
     assert client.post("/api/v1/intraday/", {"at": "2999-03-04T10:00"}).status_code == 400
     assert client.post("/api/v1/intraday/", {"at": "2026-03-03T10:00"}).json()["state"] == "done"
-    assert client.get(poll).headers["HX-Refresh"] == "true"
+    assert "today-changed" in client.get(poll).headers["HX-Trigger"]
     assert open_kinds() == ["intraday_limit"]
     assert "Estimated at Mar 3, 2026 10:00" in client.get("/").text
     assert "Firm-wide gross value limit" in client.get("/intraday/").text

@@ -1,0 +1,121 @@
+"""The account that an order is checked against: as a close left it, or as it stands now."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+
+import polars as pl
+
+from accounts.models.customers import Account
+from accounts.money import ZERO
+from margin import stored
+from margin.daily.linked import parent_excess
+from margin.daily.live_book import fills_so_far, live_book, parents_now, values_now
+from margin.daily.narrowing import for_accounts, for_symbols, market_for
+from margin.daily.orders import at_given_prices, series_with
+from margin.daily.results import AccountDay
+from margin.engine.live_values import market_now
+from margin.engine.market import Market
+from margin.engine.series import Series
+from margin.models.runs import Run
+from margin.services.live_inputs import in_new_york, start_at
+
+
+@dataclass(frozen=True)
+class OrderStart:
+    run: Run  # the close, or the one that live figures start from
+    at: datetime | None  # None at the close
+    session: date  # in which the order would trade
+    market: Market
+    series: Series  # of the account's positions and the order's legs
+    positions: pl.DataFrame
+    accounts: dict[str, AccountDay]  # the customer's portfolio margin accounts
+    other_equity: Decimal  # of its margin and futures accounts
+    cover: Decimal  # what is left of the parent's excess for this account
+    overnight: pl.DataFrame  # what it held at the open
+    fills: pl.DataFrame | None = None  # its trades in `positions`; None at the close
+    book: tuple[Series, pl.DataFrame] | None = None  # of all `accounts`, where the close's no longer serves
+
+    @property
+    def customer_equity(self) -> Decimal:
+        return self.other_equity + sum((it.figures.equity for it in self.accounts.values()), ZERO)
+
+    def customer_book(self) -> tuple[Series, pl.DataFrame]:
+        if self.book:
+            return self.book
+        held = pl.concat(
+            [self.positions.clear(), *(stored.positions_of(self.run, it) for it in self.accounts)], how="diagonal"
+        )
+        return Series.of(stored.series_of(self.run), held["symbol"]), held
+
+
+def at_the_close(run: Run, account: Account, legs: pl.Series, prices: Mapping[str, float]) -> OrderStart:
+    result, (owned, siblings) = stored.result_of(run), _related(account)
+    source = stored.source_run(run, account.number) if account.number in result.accounts else run
+    positions, table = stored.positions_of(source, account.number), stored.series_of(source)
+    symbols, market = pl.concat([positions["symbol"], legs]), stored.cached_market(source)
+    series = series_with(table, symbols, market)
+    if prices:
+        series = at_given_prices(series, prices, market_for(market, legs))
+    return OrderStart(
+        run=run,
+        at=None,
+        session=run.seal.reference.settings.calendar.shift(run.date, 1),
+        market=market,
+        series=series,
+        positions=positions,
+        accounts={number: result.accounts[number] for number in owned if number in result.accounts},
+        other_equity=sum((result.linked[number].equity for number in owned if number in result.linked), ZERO),
+        cover=_cover(account, siblings, result.accounts, parent_excess(result.linked)),
+        overnight=positions,
+    )
+
+
+def live_at(at: datetime, account: Account, legs: pl.Series, prices: Mapping[str, float]) -> OrderStart:
+    """Only the customer's own accounts and securities are valued."""
+    start, (owned, siblings) = start_at(at), _related(account)
+    firm, closed = start.inputs_at(at), stored.result_of(start.close)
+    numbers = sorted({*owned, *siblings, *([account.parent.number] if account.parent else [])})
+    inputs = for_accounts(firm, numbers)
+    assert inputs.prior
+    named = [inputs.prior.positions["symbol"], inputs.trades["symbol"], inputs.transfers["symbol"].drop_nulls(), legs]
+    inputs = for_symbols(inputs, pl.concat(named))
+    table = values_now(pl.concat([inputs.symbols, legs]), fills_so_far(firm), inputs, start.closing)
+    market = market_now(inputs.market)
+    table = at_given_prices(Series(table), prices, market).frame
+    book, own = live_book(pl.Series(numbers), table, inputs), pl.col("account") == account.number
+    positions = book.positions.filter(own)
+    linked = [closed.linked[it].equity + inputs.net_transfers.get(it, ZERO) for it in owned if it in closed.linked]
+    accounts = {number: it for number, it in book.accounts.items() if number in owned}
+    return OrderStart(
+        run=start.close,
+        at=in_new_york(at),
+        session=inputs.day,
+        market=market,
+        series=Series.of(book.series.frame, pl.concat([positions["symbol"], legs])),
+        positions=positions,
+        accounts=accounts,
+        other_equity=sum(linked, ZERO),
+        cover=_cover(account, siblings, book.accounts, parents_now(inputs)),
+        overnight=inputs.opening_positions.filter(own),
+        fills=inputs.live_trades.filter(own),
+        book=(book.series, book.positions),
+    )
+
+
+def _related(account: Account) -> tuple[list[str], list[str]]:
+    """The numbers of its customer's accounts, and of its parent's other sub-accounts."""
+    owned = list(account.customer.accounts.values_list("number", flat=True))
+    if account.parent is None:
+        return owned, []
+    others = Account.objects.filter(parent=account.parent).exclude(pk=account.pk)
+    return owned, list(others.values_list("number", flat=True))
+
+
+def _cover(
+    account: Account, siblings: list[str], accounts: Mapping[str, AccountDay], parents: Mapping[str, Decimal]
+) -> Decimal:
+    """The parent's excess, less what its other sub-accounts already use."""
+    excess = parents.get(account.parent.number, ZERO) if account.parent else ZERO
+    return max(excess - sum((accounts[number].cover for number in siblings if number in accounts), ZERO), ZERO)

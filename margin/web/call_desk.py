@@ -1,0 +1,126 @@
+"""The list from which the desk works its calls: one row for each account."""
+
+from typing import Any
+
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.html import format_html, format_html_join
+from django.utils.safestring import SafeString
+
+from accounts.money import ZERO
+from accounts.web import columns, formats, markup
+from accounts.web.tables import Listing, Table, table
+from margin.call_desk import Debtor
+from margin.call_words import STATE_TONES, kind_of
+from margin.models.calls import CallLine, FollowUp
+from margin.models.runs import Run
+from margin.services.intraday import live_lines
+from margin.web.viewing import url_at
+
+_STACKED = "{}<br><span class='note'>{}</span>"
+_URGENT = ("overdue", "due_today")
+
+
+class _Stacked(columns.Text):
+    """Sorts and exports by its own value, and shows the row's `<name>_shown`."""
+
+    def __init__(self, verbose_name: str, **options: Any) -> None:
+        super().__init__(verbose_name, empty_values=(), **options)
+
+    def render(self, record: dict[str, Any], bound_column: Any) -> Any:  # type: ignore[override]
+        return record[f"{bound_column.name}_shown"] or formats.DASH
+
+    def export(self, value: Any) -> Any:
+        return value
+
+
+class DeskTable(Table):
+    account = _Stacked("Account", wrap=True)
+    customer = columns.Text(visible=False)
+    calls = _Stacked("Calls", orderable=False)
+    owed = columns.Money("Total owed")
+    house_call = columns.Money("Of which house", visible=False)
+    live_excess = columns.Money("Live excess", places=0)
+    letter_sent = _Stacked("Letter sent")
+    promised = _Stacked("Funds promised")
+    promised_by = columns.Day("Promised by", visible=False)
+    trades_placed = _Stacked("Closing trades")
+    deadline = _Stacked("Next deadline")
+
+
+def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
+    """As the API gives them."""
+    live = live_lines(run, [it.account.number for it in found])
+    rows = []
+    for it in found:
+        promise, trades = it.latest(FollowUp.Kind.PROMISE), it.latest(FollowUp.Kind.TRADES)
+        kinds = [line.kind for line in it.lines] + ["house"] * bool(it.state.house_call)
+        rows.append(
+            {
+                "account": it.account.number,
+                "customer": str(it.account.customer),
+                "calls": list(dict.fromkeys(kinds)),
+                "owed": it.owed,
+                "house_call": it.state.house_call,
+                "live_excess": live.get(it.account.number, {}).get("house_excess"),
+                "letter_sent": it.letter and formats.local(it.letter.sent).date(),
+                "needs_letter": it.needs_letter,
+                "promised": promise and promise.amount,
+                "promised_by": promise and promise.by,
+                "trades_placed": trades and formats.local(trades.when).date(),
+                "deadline": it.deadline,
+            }
+        )
+    return rows
+
+
+def desk_table(request: HttpRequest, run: Run, found: list[Debtor], workable: bool) -> Listing:
+    rows = [row | _shown(run, it, row, workable) for it, row in zip(found, desk_rows(run, found), strict=True)]
+    return table(
+        request,
+        DeskTable,
+        rows,
+        "owed",
+        title="Accounts on call",
+        note="Live excess is an estimate, after house margin",
+        empty="No call is open at this close.",
+        search=("account", "customer") if len(rows) > 10 else (),
+        totals={"owed": sum((it.owed for it in found), ZERO)},
+        per_page=25,
+        as_of=run.date,
+    )
+
+
+def _shown(run: Run, debtor: Debtor, row: dict[str, Any], workable: bool) -> dict[str, Any]:
+    def link(url: str, text: Any) -> str:
+        return format_html("<a href='{}'>{}</a>", url, text)
+
+    def recorded(name: str, text: Any) -> Any:
+        url = reverse(name, args=[debtor.account.pk])
+        return link(url, text or "Record") if workable else text
+
+    account, letter, call = debtor.account, debtor.letter, debtor.next_call
+    first: dict[str, CallLine] = {line.kind: line for line in reversed(debtor.lines)}
+    pages = {kind: line.key.url() + run.query for kind, line in first.items()}
+    own_page = url_at(run, "account", account.pk)
+    calls = [(link(pages.get(kind, own_page), kind_of(kind).label),) for kind in row["calls"]]
+    sent = letter and link(reverse("call_letter_copy", args=[letter.pk]), formats.day(letter.sent))
+    if debtor.needs_letter:
+        wanted = markup.badge("Send again" if letter else "To send", "warning")
+        sent = format_html("{}<br>{}", sent, wanted) if sent else wanted
+    promised = recorded("call_promise", row["promised"] and formats.money(row["promised"], 0))
+    if by := row["promised_by"]:
+        when = markup.badge(f"Missed {formats.day(by)}", "danger") if by <= run.date else f"by {formats.day(by)}"
+        promised = format_html(_STACKED, promised, when)
+    deadline: Any = call and formats.day(call.due)
+    if call and call.state in _URGENT:
+        deadline = format_html("{}<br>{}", deadline, markup.badge(call.get_state_display(), STATE_TONES[call.state]))
+    return {
+        "calls": ", ".join(kind_of(kind).label for kind in row["calls"]),
+        "account_shown": format_html(_STACKED, link(own_page, account.number), row["customer"]),
+        "calls_shown": format_html_join(SafeString("<br>"), "{}", calls),
+        "letter_sent_shown": sent,
+        "promised_shown": promised,
+        "trades_placed_shown": recorded("call_trades", row["trades_placed"] and formats.day(row["trades_placed"])),
+        "deadline_shown": deadline,
+    }

@@ -1,0 +1,124 @@
+"""A holds 10,000 XYZ at $100 with $200,000 of equity: $150,000 is required, and the excess is $50,000."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+import pytest
+from django.urls import reverse
+
+from accounts.actors import COMMAND_LINE
+from accounts.errors import NotPermitted, Refused
+from accounts.models.customers import Account
+from accounts.services.firm import change_settings
+from margin import stored
+from margin.models.restrictions import ManualRestriction
+from margin.services.house_rules import approve_rule, propose_rule
+from margin.services.orders import check_order
+from margin.services.restrictions import restrict_account
+from tests.support import close, load, status
+
+pytestmark = pytest.mark.django_db
+THURSDAY, FRIDAY, NOON = date(2026, 3, 5), date(2026, 3, 6), datetime.fromisoformat("2026-03-06T12:00")
+PUT, TRADES = "XYZ260417P00100000", "id,account,time,symbol,quantity,price"
+
+
+def closed(positions="A,XYZ,10000", balances="A,-800000", **tables):
+    tables = {"accounts": "account,uncovered_approved,disclosure_signed; A,2020-01-02,2020-01-02"} | tables
+    held, cash = f"account,symbol,quantity; {positions}", f"account,cash; {balances}"
+    load(THURSDAY, **{"positions": held, "balances": cash, "prices": "symbol,price; XYZ,100"} | tables)
+    return close(THURSDAY)[0]
+
+
+def codes(findings):
+    return [it.code for it in findings]
+
+
+def test_it_starts_from_the_days_trades_and_prices_and_takes_a_price_for_any_leg(client_for, auditor):
+    run = closed()
+    load(FRIDAY, trades=f"{TRADES}; 1,A,10:00,XYZ,-10000,100", prices="time,symbol,price; 11:00,XYZ,90")
+    early, later = (check_order(NOON.replace(hour=hour), "A", [("XYZ", -10_000)]).as_json() for hour in (9, 12))
+    assert (early["requirement_before"], early["requirement_after"]) == (150_000, 0)
+    assert (later["requirement_before"], later["requirement_after"], later["equity"]) == (0, 135_000, 200_000)
+    assert check_order(NOON, "A", [("XYZ", 100)], [("xyz", 91)]).as_json()["equity_after"] == 199_900
+    assert codes(check_order(run, "A", [(PUT, 100)]).reasons) == ["unpriced"]
+    for start in (run, NOON.replace(hour=9)):
+        hedged = check_order(start, "A", [(PUT, 100)], [(PUT, 4)]).as_json()
+        assert (hedged["allowed"], hedged["equity_after"]) == (True, 200_000)
+        assert 35_000 < hedged["requirement_after"] <= 40_000  # it cannot lose more than the premium
+    for prices in ([("IBM", 1)], [("XYZ", -1)], [("XYZ", 1), ("xyz", 2)], [("XYZ", float("inf"))]):
+        with pytest.raises(Refused):
+            check_order(run, "A", [("XYZ", 1)], prices)
+
+    client, order = client_for(auditor), {"account": "A", "legs": [{"symbol": "XYZ", "quantity": -10_000}]}
+    for query, after in (("", 135_000), (f"?date={THURSDAY}", 0)):
+        answer = client.post(f"/api/v1/order-check/{query}", order, content_type="application/json").json()
+        assert answer["requirement_after"] == after
+    page = client.get(reverse("order_check"), {"account": "A", "side1": "sell", "quantity1": 10_000, "symbol1": "XYZ"})
+    assert all(text in page.text for text in ("Live at Mar 6, 2026 11:00", "$135,000.00", "House excess"))
+
+
+def test_either_deficit_is_warned_of_or_refused_as_the_firm_chooses_and_bars_a_withdrawal(analyst, manager):
+    terms = {"kind": "range", "scope": "all", "down": 19, "up": 19, "ground": "risk", "reason": "Gaps"}
+    approve_rule(manager.actor, propose_rule(analyst.actor, effective=THURSDAY, **terms))
+    run = closed()
+    more = check_order(run, "A", [("XYZ", 1000)])
+    assert (more.allowed, codes(more.warnings)[0]) == (True, "house_deficit")
+    assert [more.as_json()[f"house_excess_{when}"] for when in ("before", "after")] == [10_000, -9_000]
+    assert check_order(run, "A", [], withdrawal=Decimal(10_000)).allowed
+    assert codes(check_order(run, "A", [], withdrawal=Decimal("10000.01")).reasons) == ["house_deficit"]
+
+    change_settings(COMMAND_LINE, {"order_deficit": "refuse"})
+    load(FRIDAY, prices="time,symbol,price; 11:00,XYZ,90")
+    assert codes(check_order(run, "A", [("XYZ", 1000)]).reasons) == ["house_deficit"]
+    assert codes(check_order(NOON, "A", [("XYZ", 1)]).reasons) == ["deficiency", "house_deficit"]
+    hedge = check_order(NOON, "A", [(PUT, 5)], [(PUT, 11)])
+    assert (hedge.allowed, "deficiency" in codes(hedge.warnings)) == (True, True)
+
+
+def test_a_forced_cover_is_never_refused_even_over_the_firms_debit_limit():
+    limits = "holder,measure,amount,approved_by; FIRM,debit,1000,Board"
+    run = closed("A,XYZ,-1000; B,XYZ,1000", "A,90000; B,-50000", limits=limits)
+    for start in (run, NOON):
+        cover = check_order(start, "A", [("XYZ", 1000)])
+        assert (cover.allowed, "credit_limit" in codes(cover.warnings)) == (True, True)
+        assert "credit_limit" in codes(check_order(start, "A", [("XYZ", 1001)]).reasons)
+
+
+def test_a_withdrawal_may_not_break_a_sister_accounts_minimum_or_rest_on_missing_prices():
+    run = closed(
+        "A,XYZ,1; B,SW,1; C,DARK,1",
+        "A,5000900; B,100; C,1000",
+        accounts="account,customer; A,ONE; B,ONE; C,TWO",
+        instruments="symbol,kind,underlying,multiplier; SW,swap,XYZ,1",
+        prices="symbol,price; XYZ,100; SW,0",
+    )
+    for start in (run, NOON):
+        assert check_order(start, "A", [], withdrawal=Decimal(1100)).allowed
+        assert codes(check_order(start, "A", [], withdrawal=Decimal("1100.01")).reasons) == ["minimum_equity"]
+        assert codes(check_order(start, "C", [], withdrawal=Decimal(1)).reasons) == ["incomplete"]
+    for amount in ("0", "-1", "0.001", "NaN"):
+        with pytest.raises(Refused):
+            check_order(run, "A", [], withdrawal=Decimal(amount))
+
+
+def test_a_manager_restricts_an_account_until_a_day_and_can_lift_it(client_for, analyst, manager):
+    closed()
+    account, client = Account.objects.get(number="A"), client_for(manager)
+    with pytest.raises(NotPermitted):
+        restrict_account(analyst.actor, account, "closing_only", "Why", FRIDAY)
+    for reason, until in ((" ", FRIDAY), ("Why", THURSDAY), ("Why", date(2030, 1, 1))):
+        with pytest.raises(Refused):
+            restrict_account(manager.actor, account, "closing_only", reason, until)
+    client.post(
+        reverse("account_restrict", args=[account.pk]), {"code": "closing_only", "reason": "Bounced", "until": FRIDAY}
+    )
+    assert status(THURSDAY)["accounts"]["A"]["restrictions"] == ["closing_only"]
+    assert "Bounced" in client.get(reverse("account", args=[account.pk])).text
+    assert codes(check_order(NOON, "A", [("XYZ", 1)]).reasons) == ["closing_only"]
+    assert check_order(NOON, "A", [("XYZ", -1)]).allowed
+    assert check_order(NOON.replace(day=9), "A", [("XYZ", 1)]).allowed
+
+    lift = f"/api/v1/restrictions/{ManualRestriction.objects.get().pk}/lift/"
+    assert [client.post(lift, {"reason": "Paid"}).status_code for _ in range(2)] == [200, 400]
+    assert check_order(stored.latest_run(), "A", [("XYZ", 1)]).allowed
+    assert status(THURSDAY)["accounts"]["A"]["restrictions"] == []
