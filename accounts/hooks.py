@@ -1,13 +1,16 @@
 """The points at which features take part in a close, a tick or a check. Each app's `registry.py` says what runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from importlib import import_module
-from typing import Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from accounts.discovery import APPS
+
+if TYPE_CHECKING:
+    from accounts.services.imports import ImportOutcome
 
 Step = TypeVar("Step")
 
@@ -37,6 +40,7 @@ class Tick(Protocol):
 
 
 ON_TICK = Hook[Tick]()
+ON_POSTED = Hook[Callable[["ImportOutcome"], object]]()  # after the API has stored a feed
 
 
 @cache

@@ -1,6 +1,6 @@
 """What this app runs at each hook, in order."""
 
-from accounts.hooks import ON_TICK
+from accounts.hooks import ON_POSTED, ON_TICK
 from accounts.kept_rows import KEPT_MODELS, ROW_CHECKS
 from accounts.services.firm import SETTING_CHECKS
 from accounts.services.outbox import ON_MAIL
@@ -107,6 +107,7 @@ REGISTRY = (
         intraday_calls.begun_call_findings,
         limit_orders.limit_findings,
     ),
+    ON_POSTED.runs(intraday.follow_posted),
     ON_TICK.runs(
         schedule.feed_and_close,
         schedule.queue_intraday,

@@ -19,6 +19,7 @@ from margin.daily.attribution import Attribution, Move
 from margin.models.runs import Run
 from margin.web.account import AccountTab, account_frame
 from margin.web.attribution import PARTS, attribution_of, in_words
+from margin.web.call_shortfall import excess_story
 
 TEMPLATE = "margin/account_attribution.html"
 FIGURES = ("before", *PARTS, "change", "after")
@@ -76,6 +77,7 @@ def account_attribution(request: HttpRequest, pk: int) -> HttpResponse:
     sentence = in_words(prior, split)
     context |= {
         "split": split,
+        "shortfall": excess_story(run, number),
         "prior": prior,
         "gap": prior != run.prior,
         "is_new": number not in stored.result_of(prior).accounts,
