@@ -152,6 +152,8 @@ def _declared(parent: str, records: list[Record]) -> dict[str, Any] | None:
         kind, match = next(((kind, match) for kind, match in forms if match), (None, None))
         if match is None or record.text("currency") != "USD" or "Ca" in record.text("code").split(";"):
             return None
+        if "(VOLUNTARY" in match[0]:  # it reaches only those who accepted the offer
+            return None
         found.add((kind, *(match.groupdict().get(name) for name in ("new", "old", "cash"))))
     try:
         symbol = canonical(parent)

@@ -214,7 +214,10 @@ def test_an_action_with_plain_terms_is_declared_once_for_all_accounts(terms, mov
     assert feed.table("trades").is_empty()
 
 
-def test_any_other_action_is_booked_as_the_shares_that_it_moved():
-    feed = read(xml(statement(action("TENDERED TO US0000000002 1 FOR 1", "OLD", -100, proceeds=2500))))
+@pytest.mark.parametrize(
+    "terms", ["TENDERED TO US0000000002 1 FOR 1", "MERGED(Voluntary Offer Allocation) FOR USD 25.00 PER SHARE"]
+)
+def test_any_other_action_is_booked_as_the_shares_that_it_moved(terms):
+    feed = read(xml(statement(action(terms, "OLD", -100, proceeds=2500))))
     assert table(feed, "trades", "date symbol quantity price kind") == [(DAY, "OLD", -100, 25, "action")]
     assert feed.table("actions").is_empty()
