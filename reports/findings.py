@@ -9,6 +9,7 @@ import msgspec
 from accounts.web import formats
 from accounts.wording import counted
 from margin.capital_words import BASES, TEN_TIMES, crossing, notice_due
+from margin.daily.formats import read_capital_terms
 from margin.rules.leverage import Standing
 from margin.rules.rulebook import Capital, Rulebook
 
@@ -121,6 +122,11 @@ def finding_of(
         cites = rules.cite("early_warning"), rules.cite("early_warning")
     deducts = rules.calls.deduction_days is not None
     return Finding(day, at, source, standing, tuple(caveats), rules.capital, *cites, run, deducts, topic)
+
+
+def read_finding(text: str) -> Finding:
+    kept = msgspec.json.decode(text)
+    return msgspec.convert(kept | {"rule": read_capital_terms(kept["rule"])}, Finding)
 
 
 def encoded(value: Any) -> str:

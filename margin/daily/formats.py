@@ -17,7 +17,7 @@ from msgspec import inspect
 from accounts.errors import Refused
 from margin.daily.seal import FORMAT, Outputs, Seal
 from margin.engine.strategy import PAIRING_COLUMNS
-from margin.rules.rulebook import Rulebook, load_rulebook, rulebook_names
+from margin.rules.rulebook import Capital, Rulebook, load_rulebook, rulebook_names
 
 _Versioned = TypeVar("_Versioned", Seal, Outputs)
 
@@ -71,6 +71,12 @@ def read_rulebook(data: bytes) -> Rulebook:
     for cited in ("citations", "sources"):
         sealed[cited] = sealed[cited] | {key: it for key, it in today[cited].items() if key not in sealed[cited]}
     return msgspec.convert(_with_new_terms(sealed, today, inspect.type_info(Rulebook)), Rulebook)
+
+
+def read_capital_terms(kept: dict[str, Any]) -> dict[str, Any]:
+    """A notice keeps these without the rulebook's name, so a newer term comes from the file that the others extend."""
+    today = msgspec.to_builtins(load_rulebook("cboe-2006").capital)
+    return {field.name: today[field.name] for field in msgspec.structs.fields(Capital) if field.required} | kept
 
 
 def _with_new_terms(sealed: Any, today: Any, kind: inspect.Type) -> Any:

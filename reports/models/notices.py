@@ -13,7 +13,7 @@ from accounts.firm_settings import FirmSettings
 from accounts.web import formats
 from margin.capital_words import TEN_TIMES
 from margin.rules.rulebook import Capital
-from reports.findings import Finding
+from reports.findings import Finding, read_finding
 
 RECIPIENTS = {
     "sec": "SEC, Washington",
@@ -105,7 +105,7 @@ class Notice(models.Model):
 
     @property
     def finding(self) -> Finding:
-        return msgspec.json.decode(self.finding_json, type=Finding)
+        return read_finding(self.finding_json)
 
     @property
     def about(self) -> str:
@@ -114,11 +114,11 @@ class Notice(models.Model):
 
     @property
     def intraday(self) -> Finding | None:
-        return msgspec.json.decode(self.intraday_json, type=Finding) if self.intraday_json else None
+        return read_finding(self.intraday_json) if self.intraday_json else None
 
     @property
     def corrected(self) -> Finding | None:
-        return msgspec.json.decode(self.corrected_json, type=Finding) if self.corrected_json else None
+        return read_finding(self.corrected_json) if self.corrected_json else None
 
     @property
     def editable(self) -> bool:
