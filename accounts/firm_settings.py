@@ -11,7 +11,7 @@ IDENTITY = "Identity"
 RULES = "Rules"
 MODEL = "House model"
 RISK = "Risk"
-CONDUCT = "Conduct"
+CONDUCT = "Surveillance"
 STRATEGY = "Strategy margin"
 MONEY_FUNDS = "Money-market funds"
 ALERTS = "Alerts"
@@ -57,7 +57,7 @@ class FirmSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     intraday_monitoring: Annotated[Literal["full", "partial", "none"], about(RULES, "Intraday monitoring")] = "full"
     closures: Annotated[tuple[date, ...], about(RULES, "Extra market closures", "Beyond NYSE's own holidays.")] = ()
     warning_leverage: Annotated[
-        float, about(RULES, "Early warning, times net capital", "Warns ahead of the ten-times limit.", gt=0, le=10)
+        float, about(RULES, "Warning level of the ten-times ratio", "Warns ahead of the ten-times limit.", gt=0, le=10)
     ] = 8.0
     narrower_ranges: Annotated[
         bool, about(RULES, "Use OCC's narrower ranges", "OCC shocks some bond and currency funds less than the rule.")

@@ -121,7 +121,7 @@ def _values(pdf: Document, report: Report) -> None:
     )
     pdf.heading(f"The widest gaps on {day(latest.run.date)}, for one long contract", 2)
     pdf.table(
-        ["Series", "Point", "Supplied", "House model", "Gap", "Tolerance"],
+        ["Series", "Point", "Supplier's value", "House model", "Gap", "Tolerance"],
         [
             [
                 describe(it["symbol"]),

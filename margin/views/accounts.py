@@ -1,10 +1,13 @@
 """The list of accounts, and one account's standing."""
 
+from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import django_filters
 from django import forms
-from django.db.models import Q, QuerySet
+from django.db.models import FloatField, Q, QuerySet
+from django.db.models.functions import Cast, NullIf
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import path, reverse
@@ -12,7 +15,7 @@ from django.urls import path, reverse
 from accounts.actors import Permission
 from accounts.models.customers import Account
 from accounts.views.imports import row_url
-from accounts.web import formats
+from accounts.web import columns, formats
 from accounts.web.access import requires
 from accounts.web.actions import form_page
 from accounts.web.site import Hit, MenuItem, Search, Section
@@ -20,12 +23,13 @@ from accounts.web.tables import table
 from margin import stored
 from margin.models.runs import AccountResult, Run
 from margin.services.confirmations import confirm_absence
+from margin.services.intraday import detail_of, revaluation_after
 from margin.web.account import account_frame
 from margin.web.charts import equity_chart, move_labels, recent_runs, ten_point_chart
 from margin.web.flags import FLAG_CHOICES
 from margin.web.pairings import pairing_table
 from margin.web.positions import position_table, unit_table
-from margin.web.tables import RESULT_SEARCH, STANDINGS, ResultTable, results_of
+from margin.web.tables import RESULT_SEARCH, STANDINGS, ResultTable, negative, results_of
 from margin.web.viewing import url_at, with_run
 
 CHARTED_CLASSES = 4
@@ -44,6 +48,56 @@ class ResultFilter(django_filters.FilterSet):
         return rows.filter(flags__contains=f" {value} ")
 
 
+class _Beside(columns.Money):
+    """A figure that is not in the row, and is looked up by account."""
+
+    def __init__(self, verbose_name: str, figure: str) -> None:
+        super().__init__(verbose_name, places=0, alarm=negative, orderable=False, accessor="account__number")
+        self.figure = figure
+
+    def render(self, value: str, table: "AccountTable") -> str:  # type: ignore[override]
+        amount = getattr(table, self.figure).get(value)
+        return formats.DASH if amount is None else super().render(amount)
+
+
+class AccountTable(ResultTable):
+    equity = columns.Money(places=0)
+    requirement = columns.Money(places=0)
+    excess = columns.Money(places=0, alarm=negative)
+    cushion = columns.Percent(alarm=negative, initial_sort_descending=False)
+    house_excess = _Beside("House excess", "house")
+    live_excess = _Beside("Live excess", "live")
+
+    class Meta:
+        order_by = "cushion"
+        sequence = ("account", "customer", "...", "cushion", "house_excess", "live_excess", "restrictions", "flags")
+
+    def value_house_excess(self, value: str) -> Decimal | None:
+        return self.house.get(value)
+
+    def value_live_excess(self, value: str) -> Decimal | None:
+        return self.live.get(value)
+
+    @cached_property
+    def _run(self) -> Run:
+        return self.rows[0].record.run  # type: ignore[no-any-return]
+
+    @cached_property
+    def house(self) -> dict[str, Decimal]:
+        return _house_excess(self._run)
+
+    @cached_property
+    def live(self) -> dict[str, Decimal]:
+        revaluation = revaluation_after(self._run)
+        detail = revaluation and detail_of(revaluation)
+        return dict(detail.accounts.select("account", "excess").iter_rows()) if detail else {}
+
+
+@stored.per_run
+def _house_excess(run: Run) -> dict[str, Decimal]:
+    return {number: it.figures.equity - it.house_requirement for number, it in stored.result_of(run).accounts.items()}
+
+
 class ConfirmationForm(forms.Form):
     reason = forms.CharField(label="How do you know?", widget=forms.Textarea, max_length=2000)
 
@@ -54,8 +108,8 @@ def accounts(request: HttpRequest, run: Run) -> HttpResponse:
     totals = {"equity": run.equity, "requirement": run.standing.gross_requirement}
     listing = table(
         request,
-        ResultTable,
-        results_of(run),
+        AccountTable,
+        results_of(run).annotate(cushion=Cast("excess", FloatField()) / NullIf(Cast("requirement", FloatField()), 0.0)),
         "accounts",
         search=RESULT_SEARCH,
         filters=ResultFilter,

@@ -26,7 +26,7 @@ FIGURES = ("before", *PARTS, "change", "after")
 
 
 class MoveTable(Table):
-    name = columns.Text("Unit", wrap=True)
+    name = columns.Text("Offset group", wrap=True)
     before = columns.Money()
     prices = columns.Money()
     parameters = columns.Money()
@@ -90,7 +90,7 @@ def account_attribution(request: HttpRequest, pk: int) -> HttpResponse:
             MoveTable,
             _rows(split),
             "why-it-moved",
-            title="By unit",
+            title="By offset group",
             note="An underlying, or several that offset one another. Largest movers first",
             empty="The account held nothing at either close.",
             totals={name: getattr(split.total, name) for name in FIGURES},

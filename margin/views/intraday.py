@@ -81,7 +81,7 @@ class LimitTable(Table):
 class HistoryTable(Table):
     at = columns.Moment("As of", link=lambda row: row["url"])
     gross = columns.Money("Estimated gross requirement")
-    leverage = columns.Times("Multiple", places=2)
+    leverage = columns.Times("Ten-times ratio", places=2)
     result = columns.Badge(tones=TONES, labels=VERDICTS)
     in_deficit = columns.Number("In deficit")
     over_limit = columns.Number("Limits exceeded")

@@ -42,12 +42,12 @@ def _headline(stressed: Stressed) -> list[dict[str, Any]]:
         ),
     ]
     for case, leverage, breach, deducted in (
-        ("no call met", summary.leverage, summary.breach, "all deficiencies"),
-        ("calls met", stressed.leverage_if_met, stressed.breach_if_met, "unsecured losses"),
+        ("go unmet", summary.leverage, summary.breach, "all deficiencies"),
+        ("are met", stressed.leverage_if_met, stressed.breach_if_met, "unsecured losses"),
     ):
         standing = "Over the limit" if breach else "Within the limit"
         note = "No net capital is recorded" if breach is None else f"{standing}, with {deducted} taken off capital"
-        stats.append((f"Times net capital, {case}", shown.times_text(leverage, breach), note, bool(breach)))
+        stats.append((f"Ratio if calls {case}", shown.times_text(leverage, breach), note, bool(breach)))
     return [{"label": it[0], "value": it[1], "note": it[2], "tone": "danger" if it[3] else ""} for it in stats]
 
 

@@ -42,7 +42,7 @@ class ContributorTable(Table):
     accounts = columns.Number()
     total_requirement = columns.Money("Requirement")
     share = columns.Percent("Share of gross")
-    times = columns.Times("Times net capital", places=2)
+    times = columns.Times("Ten-times ratio", places=2)
 
 
 class EpisodeTable(Table):
@@ -64,7 +64,7 @@ class HistoryTable(Table):
     net_capital = columns.Money()
     deduction = columns.Money()
     headroom = columns.Money(alarm=negative)
-    leverage = columns.Times("Multiple", places=2)
+    leverage = columns.Times("Ten-times ratio", places=2)
     result = columns.Badge(tones=TONES, labels=VERDICTS)
     estimated = columns.YesNo("Partly estimated", visible=False)
 

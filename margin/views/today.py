@@ -14,7 +14,7 @@ from margin.models.runs import Run
 from margin.web.charts import recent_runs, ten_times_chart
 from margin.web.first_steps import first_steps
 from margin.web.flags import ACCOUNT_STANDING, FLAGS
-from margin.web.tables import largest_customers, results_of
+from margin.web.tables import largest_customers
 from margin.web.viewing import url_at, viewed_run
 
 SHOWN = 8
@@ -34,7 +34,6 @@ def today(request: HttpRequest) -> HttpResponse:
         "headroom": None if standing.limit is None else standing.limit - standing.gross_requirement,
         "change": standing.gross_requirement - runs[-2].standing.gross_requirement if len(runs) > 1 else None,
         "trend": ten_times_chart(runs),
-        "deficient": results_of(run).filter(deficiency__gt=0).order_by("-deficiency")[:SHOWN],
         "largest": largest_customers(run),
         "findings": _findings(run),
         "waiting": [day for day in books.book_days() if day > run.date] if latest else [],

@@ -78,7 +78,7 @@ class DayTradeTable(Table):
     cost = columns.Money()
     verdict = columns.Badge("Finding", tones={"counted": "warning", "hedge": "success"})
     why = columns.Text(wrap=True, orderable=False)
-    unit_before = columns.Money("Unit requirement before", visible=False)
+    unit_before = columns.Money("Offset group's requirement before", visible=False)
     cut = columns.Money(visible=False)
     opening_ids = columns.Text("Opening trades", visible=False)
     closing_ids = columns.Text("Closing trades", visible=False)

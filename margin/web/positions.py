@@ -16,7 +16,7 @@ from margin.web.charts import move_labels
 from margin.web.flags import FLAG_CHOICES, flag_column
 from margin.web.viewing import url_at
 
-VALUE_SOURCES = {"supplied": "Supplied", "model": "House model", "price": "Price × move"}
+VALUE_SOURCES = {"supplied": "Supplier's values", "model": "House model", "price": "Price × move"}
 PRICE_SOURCES = {
     ("market", "price"): "Price file",
     ("market", "mid"): "Mid of bid and ask",
@@ -29,7 +29,7 @@ PRICE_SOURCES = {
 
 
 class UnitTable(Table):
-    title = columns.Text("Unit", link=lambda row: row["url"])
+    title = columns.Text("Offset group", link=lambda row: row["url"])
     classes = columns.Text("Classes", wrap=True)
     worst_point = columns.Text("Worst point", orderable=False)
     worst_loss = columns.Money("Worst loss")
@@ -129,7 +129,7 @@ def unit_table(request: HttpRequest, run: Run, account: Account, explanation: Ex
         rows,
         "units",
         title="Ten-point margin",
-        note="Classes that offset one another form a unit; units never offset",
+        note="Classes that offset one another form a group; groups never offset",
         empty="Nothing in the account is margined at ten points.",
         totals={"requirement": stored.result_of(run).accounts[account.number].figures.portfolio},
         compact=True,

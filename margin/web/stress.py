@@ -19,7 +19,7 @@ from margin.services.unmoved import unmoved_positions
 from margin.web.flags import flag_column
 from margin.web.viewing import url_at
 
-MEASURES = {"unsecured": "Unsecured exposure", "loss": "Customers' losses", "times": "Times net capital after"}
+MEASURES = {"unsecured": "Unsecured exposure", "loss": "Customers' losses", "times": "Ratio if calls go unmet"}
 FAMILIES = {
     "grid": "Grid",
     "history": "Historical",
@@ -63,7 +63,7 @@ def heat_map(run: Run, cell: Callable[[str], Cell], colours: Mapping[str, Any], 
 
 
 def times_text(leverage: float | None, breach: bool | None) -> str:
-    return "Capital exhausted" if leverage is None and breach else formats.times(leverage)
+    return "Capital exhausted" if leverage is None and breach else formats.times(leverage, 2)
 
 
 def firm_heat_map(run: Run, results: Mapping[str, Stressed], measure: str) -> Chart:
@@ -165,8 +165,8 @@ class ScenarioTable(Table):
     unmoved = columns.Money("Not moved", places=0)
     accounts = columns.Number("Unsecured accounts", visible=False)
     share = columns.Percent("Of net capital", places=0, alarm=lambda share: share >= 1)
-    unmet = TimesAfter("No call met", orderable=False)
-    met = TimesAfter("Calls met", orderable=False)
+    unmet = TimesAfter("Ratio if calls go unmet", orderable=False)
+    met = TimesAfter("Ratio if calls are met", orderable=False)
     basis = columns.Text(visible=False)
 
 

@@ -68,9 +68,18 @@ def days_grid(drill: Drill) -> Grid:
         amounts = (borrower(closed).deficiency, firm.deduction, firm.gross_requirement, firm.limit)
         accounts = "Allowed" if firm.new_accounts_allowed else "Blocked"
         rows.append(
-            [dated(drill, closed), VERDICTS[firm.verdict], accounts, *map(money, amounts), times(firm.leverage)]
+            [dated(drill, closed), VERDICTS[firm.verdict], accounts, *map(money, amounts), times(firm.leverage, 2)]
         )
-    header = ["Close", "Standing", "New accounts", "Call unmet", "Deduction", "Gross requirement", "Limit", "Leverage"]
+    header = [
+        "Close",
+        "Standing",
+        "New accounts",
+        "Call unmet",
+        "Deduction",
+        "Gross requirement",
+        "Limit",
+        "Ten-times ratio",
+    ]
     return Grid("Close by close", header, rows, words=3)
 
 

@@ -25,7 +25,13 @@ def _chart(plot: Plot) -> Chart:
         lines = [limit_line(level, f"{name}, {level:g}×", color) for level, name, color in marks if level]
         layout = {part: [item for line in lines for item in line[part]] for part in ("shapes", "annotations")}
         axes = {"yaxis": {"ticksuffix": "×", "rangemode": "tozero"}, "xaxis": {"type": "date", "tickformat": "%b %-d"}}
-        trace = {"type": "scatter", "mode": "lines+markers", "x": plot.labels, "y": plot.values, "name": "Multiple"}
+        trace = {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "x": plot.labels,
+            "y": plot.values,
+            "name": "Ten-times ratio",
+        }
         return chart([trace], layout | axes, alt=f"{plot.title}.", height=260)
     places = list(range(len(plot.labels)))  # two customers may share a name
     colors = [DANGER if plot.limit and it and it > plot.limit else ACCENT for it in plot.values]

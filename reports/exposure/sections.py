@@ -160,9 +160,11 @@ def stress(scope: Scope) -> Section:
         if scope.standing.net_capital is not None:
             text += (
                 f" If no call were met, {breaking} of {len(results)} scenarios would breach the net capital limit;"
-                " a dash for the multiple means that no capital would be left."
+                " a dash for the ratio means that no capital would be left."
             )
-    columns = _columns("Scenario, Losses:money, Unsecured:money, Of capital:percent, Multiple:times, Limit")
+    columns = _columns(
+        "Scenario, Losses:money, Unsecured:money, Of capital:percent, Ratio if calls go unmet:times, Limit"
+    )
     plot = bars("Unsecured loss, estimated", "money", ((it[0], it[2]) for it in rows))
     return Section(
         "Stress tests",
@@ -270,7 +272,7 @@ def conduct(scope: Scope) -> Section:
     ]
     tables = grids("Possible circumvention", _columns("Day:day, Account, Pattern, Amount:money, Review"), found)
     tables += grids("Restricted accounts", _columns("Account, Restrictions"), barred)
-    return Section("Conduct", scope.rules.cite("circumvention"), text, None, tables)
+    return Section("Surveillance", scope.rules.cite("circumvention"), text, None, tables)
 
 
 def _restated(run: Run) -> bool:
@@ -312,7 +314,7 @@ def closes(scope: Scope) -> Section:
     ]
     columns = _columns(
         "Close:day, Version:count, Gross requirement:money, Net capital:money, Deduction:money, "
-        "Multiple:times, Standing"
+        "Ten-times ratio:times, Standing"
     )
     text = "Net capital is shown before the deduction, and the multiple is taken after it."
     return Section(

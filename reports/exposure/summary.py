@@ -77,7 +77,7 @@ def _figures(scope: Scope) -> list[Figure]:
         ("Gross requirement", "money", firm.gross_requirement, "accounts"),
         ("Net capital, before deduction", "money", firm.net_capital, "ten_times"),
         ("Deduction for unmet calls", "money", firm.deduction, "calls"),
-        ("Times net capital", "times", firm.leverage, "ten_times"),
+        ("Ten-times ratio", "times", firm.leverage, "ten_times"),
         ("Calls outstanding", "money", total(it.outstanding for it in scope.open_calls), "calls"),
         ("Credit limits breached", "count", len(scope.result.breaches), "limits"),
     ]

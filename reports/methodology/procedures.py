@@ -142,7 +142,7 @@ def overall_risk(live: Live) -> list[Block]:
         ),
         paragraph(
             "Each stress scenario sets unsecured exposure against net capital, and repeats the test above twice: with "
-            "no call met, and with calls met. Reverse stress tests search for the moves that would exhaust an "
+            "calls unmet, and with calls met. Reverse stress tests search for the moves that would exhaust an "
             "account's equity or put the firm in breach. The firm's own positions are outside these computations."
         ),
     ]

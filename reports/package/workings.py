@@ -143,11 +143,11 @@ def _units(document: Document, units: list[UnitLine], rows: list[Row], state: Ac
         return
     document.paragraph(
         f"A class requires the greater of its worst loss and its minimum ({rules.cite('requirement')}). Classes that "
-        "offset one another form a unit; units never offset. Gains and losses are shown in whole dollars, and the "
+        "offset one another form a group; groups never offset. Gains and losses are shown in whole dollars, and the "
         "account is rounded to the cent only once, so lines may differ slightly from their totals."
     )
     document.table(
-        ["Unit", "Worst point", "Worst loss", "Minimum", "Saved by offsets", "Requirement"],
+        ["Offset group", "Worst point", "Worst loss", "Minimum", "Saved by offsets", "Requirement"],
         [
             (
                 unit.title,
@@ -197,7 +197,7 @@ def _offsets(document: Document, unit: UnitLine, rules: Rulebook) -> None:
     document.paragraph(
         f"Gains cover losses at the percentage shown ({rules.cite('offsets')}), and a gain that is not spent on a loss "
         f"carries up whole (our reading). The worst loss after offsets is {money(unit.worst_loss)}. Minimums above "
-        f"their own class's loss add {money(unit.uncovered_minimum)}, and the unit never requires less than its "
+        f"their own class's loss add {money(unit.uncovered_minimum)}, and the group never requires less than its "
         f"minimums of {money(unit.minimum)}. It requires {money(unit.requirement)}."
     )
 

@@ -127,7 +127,7 @@ def test_missing_data_and_bad_periods_are_named(db, analyst, auditor, client_for
     first = pages(report.read("pdf"))[0]
     assert "Not tested" in first
     assert "Incomplete: data is missing or unpriced in 1 account" in first
-    assert dict(openpyxl.load_workbook(io.BytesIO(report.read("xlsx")))["Summary"].values)["Times net capital"] is None
+    assert dict(openpyxl.load_workbook(io.BytesIO(report.read("xlsx")))["Summary"].values)["Ten-times ratio"] is None
     for period, cause in (((TUE, MON), "after its last"), ((MON, TUE), "has not been closed")):
         with pytest.raises(Refused, match=cause):
             exposure.issue_report(analyst.actor, *period)
