@@ -59,7 +59,7 @@ def _table_class(run: Run, *shown: str, **own: columns.Column) -> type[Table]:
         "net": columns.Money("Net exposure", places=0),
         "gross": columns.Money(places=0),
         "gap_loss": columns.Money(places=0),
-        "shares": columns.Number(places=0),
+        "shares": columns.Number("Shares or face", places=0),
         "equity": columns.Money(places=0),
         "of_equity": columns.Times("To equity"),
         "of_gross": columns.Percent("Of gross", places=0),

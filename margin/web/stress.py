@@ -160,9 +160,9 @@ class TimesAfter(columns.Times):
 class ScenarioTable(Table):
     title = columns.Text("Scenario", wrap=True, link=lambda row: row["url"])
     family = columns.Badge("Kind", labels=FAMILIES, tones={"firm": "info"})
+    unmoved = columns.Money("Not moved", places=0)
     loss = columns.Money("Losses", places=0)
     unsecured = columns.Money(places=0)
-    unmoved = columns.Money("Not moved", places=0)
     accounts = columns.Number("Unsecured accounts", visible=False)
     share = columns.Percent("Of net capital", places=0, alarm=lambda share: share >= 1)
     unmet = TimesAfter("Ratio if calls go unmet", orderable=False)
