@@ -13,6 +13,7 @@ class AccountsConfig(AppConfig):
     def ready(self) -> None:
         import_module("accounts.signals")
         post_migrate.connect(_fill_positions, sender=self)
+        post_migrate.connect(_keep_earlier_rows, sender=self)
 
 
 def _fill_positions(plan: Any = None, **_: Any) -> None:
@@ -30,3 +31,17 @@ def _fill_positions(plan: Any = None, **_: Any) -> None:
         with suppress(StorageCorrupt), transaction.atomic():  # `verify` names the file, and must be able to start
             lock_books()
             positions.rebuild()
+
+
+def _keep_earlier_rows(plan: Any = None, **_: Any) -> None:
+    """Once, on the way from format 1 to the present. A new home has nothing to enter."""
+    from django.db.migrations.executor import MigrationExecutor
+
+    from accounts.kept_rows import keep_earlier_rows
+    from accounts.models.audit import AuditEntry
+
+    applied = {(step.app_label, step.name) for step, backwards in plan or () if not backwards}
+    if ("margin", "0002_restatements") in applied and AuditEntry.objects.exists():
+        executor = MigrationExecutor(connection)
+        if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            keep_earlier_rows()

@@ -12,9 +12,11 @@ from typing import Any
 
 import msgspec
 from django.apps import apps
-from django.db import models
+from django.db import models, transaction
 
+from accounts.actors import SYSTEM
 from accounts.hooks import Hook
+from accounts.services import audit
 
 # The tables in which every row has such an entry, so that one with none was put there by other means.
 KEPT_MODELS = Hook[type[models.Model]]()
@@ -68,10 +70,18 @@ def unlike_kept_rows(entries: Iterable[dict[str, Any]], covered: Iterable[type[m
                 how = "is not as its audit entry recorded it" if key in now else "is gone from the database"
                 yield f"{_named(model, key)} {how}."
     for model in covered:
-        # Rows of release 0.1.0 have no hash, and all come before the first row that has.
-        if keys := {int(key) for key in last.get(model._meta.label_lower, ())}:
-            later = model._base_manager.filter(pk__gt=min(keys)).values_list("pk", flat=True)
-            yield from (f"{_named(model, key)} has no audit entry." for key in later if key not in keys)
+        hashed = last.get(model._meta.label_lower, {})
+        keys = model._base_manager.values_list("pk", flat=True)
+        yield from (f"{_named(model, key)} has no audit entry." for key in keys if str(key) not in hashed)
+
+
+@transaction.atomic
+def keep_earlier_rows() -> None:
+    """Release 0.1.0 hashed no rows. The upgrade enters them as it finds them, so that a later change shows."""
+    for model in KEPT_MODELS:
+        if rows := list(model._base_manager.only("pk")):
+            name = model._meta.verbose_name_plural
+            audit.record(SYSTEM, "records.upgraded", "records", f"Entered the {name} on record", rows=kept_rows(*rows))
 
 
 def _named(model: type[models.Model], key: object) -> str:

@@ -4,13 +4,21 @@ from accounts.hooks import ON_POSTED, ON_TICK
 from accounts.kept_rows import KEPT_MODELS, ROW_CHECKS
 from accounts.services.firm import SETTING_CHECKS
 from accounts.services.outbox import ON_MAIL
+from margin.models.calls import CallExtension, FollowUp, SentLetter
+from margin.models.circumvention import CircumventionReview
+from margin.models.day_trading import LiftedMark
+from margin.models.firm_events import FirmEvent
 from margin.models.house import HouseRule
-from margin.models.limits import CreditLimit
+from margin.models.intraday import IntradayRun
+from margin.models.limits import BreachResponse, CreditLimit
+from margin.models.liquidation_practice import PracticeSignature
+from margin.models.reconciliation import Reconciliation
 from margin.models.resolving import ManualPrice, PriceConfirmation
+from margin.models.restrictions import ManualRestriction
 from margin.models.risk_analysis import RiskAnalysis
 from margin.models.rulebooks import RulebookChange
-from margin.models.runs import Run
-from margin.models.scenarios import ScenarioResult
+from margin.models.runs import Confirmation, Run
+from margin.models.scenarios import SavedScenario, ScenarioResult
 from margin.models.studies import Study
 from margin.sealing import DECISIONS, POLICIES
 from margin.services import (
@@ -131,7 +139,30 @@ REGISTRY = (
         JobKind(studies.VALIDATION, studies.validation_job),
     ),
     PROPOSALS.runs((CreditLimit, "limit"), (HouseRule, "house_rule"), (RulebookChange, "rulebook_change")),
-    KEPT_MODELS.runs(ManualPrice, PriceConfirmation, Run, RiskAnalysis, ScenarioResult, Study),
+    KEPT_MODELS.runs(
+        BreachResponse,
+        CallExtension,
+        CircumventionReview,
+        Confirmation,
+        CreditLimit,
+        FirmEvent,
+        FollowUp,
+        HouseRule,
+        IntradayRun,
+        LiftedMark,
+        ManualPrice,
+        ManualRestriction,
+        PracticeSignature,
+        PriceConfirmation,
+        Reconciliation,
+        RiskAnalysis,
+        RulebookChange,
+        Run,
+        SavedScenario,
+        ScenarioResult,
+        SentLetter,
+        Study,
+    ),
     ROW_CHECKS.runs(row_checks.unlike_history),
     ON_MAIL.runs(alert_mail.start_mail),
     SETTING_CHECKS.runs(rulebooks.keep_starting_rulebook),

@@ -7,11 +7,12 @@ from margin.services.intraday import ON_INTRADAY
 from margin.services.jobs import JOBS, JobKind
 from margin.services.work_queue import PROPOSALS
 from reports import validation_files
-from reports.models.exposure import ExposureFile, IssuedReport
+from reports.models.exposure import ExposureFile, IssuedReport, ReportAcknowledgement
 from reports.models.extensions import ExtensionRequest
 from reports.models.methodology import MethodologyVersion
 from reports.models.notices import Notice, Transmission
 from reports.models.package import ExaminationPackage
+from reports.models.reviews import IndependentReview, ManagementReview, ReviewFinding
 from reports.models.weekly_data import WeeklyExtract
 from reports.package import evidence
 from reports.services import (
@@ -62,7 +63,18 @@ REGISTRY = (
     ),
     PROPOSALS.runs((MethodologyVersion, "methodology_version")),
     KEPT_MODELS.runs(
-        ExaminationPackage, ExposureFile, ExtensionRequest, IssuedReport, Notice, Transmission, WeeklyExtract
+        ExaminationPackage,
+        ExposureFile,
+        ExtensionRequest,
+        IndependentReview,
+        IssuedReport,
+        ManagementReview,
+        MethodologyVersion,
+        Notice,
+        ReportAcknowledgement,
+        ReviewFinding,
+        Transmission,
+        WeeklyExtract,
     ),
     CHAIN_HEADS.runs(exposure.printed_heads, package.printed_heads),
 )

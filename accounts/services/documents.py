@@ -7,6 +7,7 @@ from django.db import transaction
 from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.models.documents import Document
 from accounts.services import audit
 from accounts.services.notes import check_subject
@@ -37,7 +38,16 @@ def attach_document(actor: Actor, subject: str, upload: Upload, kind: str = "", 
         who=actor.name,
     )
     summary = f"Attached {name} to {subject}"
-    audit.record(actor, "document.attached", subject, summary, document=document.pk, sha256=document.digest, kind=kind)
+    audit.record(
+        actor,
+        "document.attached",
+        subject,
+        summary,
+        document=document.pk,
+        sha256=document.digest,
+        kind=kind,
+        rows=kept_rows(document),
+    )
     return document
 
 

@@ -9,6 +9,7 @@ from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.firm_settings import FirmSettings
 from accounts.hooks import Hook
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.firm import Firm
 from accounts.services import audit
@@ -37,7 +38,9 @@ def change_settings(actor: Actor, values: dict[str, Any]) -> FirmSettings:
         firm.settings |= new
         firm.save()
         old = {name: value for name, (value, _) in changes.items()}
-        audit.record(actor, "firm.changed", "firm", f"Changed {', '.join(changes)}", before=old, after=new)
+        audit.record(
+            actor, "firm.changed", "firm", f"Changed {', '.join(changes)}", before=old, after=new, rows=kept_rows(firm)
+        )
     return after
 
 

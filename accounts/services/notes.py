@@ -2,6 +2,7 @@ from django.db import transaction
 
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.models.notes import Note
 from accounts.services import audit
 
@@ -21,7 +22,9 @@ def add_note(actor: Actor, subject: str, text: str) -> Note:
     if "\0" in text:
         raise Refused("A note cannot hold a null character.")
     note = Note.objects.create(subject=subject, text=text, who=actor.name)
-    audit.record(actor, "note.added", subject, f"Added a note to {subject}", note=note.pk, text=text)
+    audit.record(
+        actor, "note.added", subject, f"Added a note to {subject}", note=note.pk, text=text, rows=kept_rows(note)
+    )
     return note
 
 

@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from accounts.actors import Actor, Permission
 from accounts.errors import NotPermitted, Refused
+from accounts.kept_rows import kept_rows
 from accounts.models.proposals import Proposal
 from accounts.services import audit
 from accounts.services.second_person import require_second_person
@@ -58,5 +59,10 @@ def _decide(actor: Actor, proposal: Proposal, state: str, note: str) -> None:
 def _record(actor: Actor, proposal: Proposal, **details: Any) -> None:
     kind = str(proposal._meta.verbose_name).replace(" ", "_")
     audit.record(
-        actor, f"{kind}.{proposal.state}", proposal.subject, f"{proposal.state.capitalize()}: {proposal}", **details
+        actor,
+        f"{kind}.{proposal.state}",
+        proposal.subject,
+        f"{proposal.state.capitalize()}: {proposal}",
+        **details,
+        rows=kept_rows(proposal),
     )

@@ -13,6 +13,7 @@ from django.urls import reverse
 from accounts.actors import Actor, Permission
 from accounts.calendar import written
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.customers import Account
 from accounts.services import audit
@@ -60,7 +61,15 @@ def review_finding(actor: Actor, finding: CircumventionFinding, verdict: str, re
         raise Refused("A correction removed this finding, so there is nothing to review.")
     review = finding.reviews.create(verdict=verdict, reason=reason, sentence=finding.sentence, who=actor.name)
     summary = f"{finding} on {written(finding.day)}: {verdict}"
-    audit.record(actor, f"circumvention.{verdict}", finding.subject, summary, reason=reason, finding=finding.sentence)
+    audit.record(
+        actor,
+        f"circumvention.{verdict}",
+        finding.subject,
+        summary,
+        reason=reason,
+        finding=finding.sentence,
+        rows=kept_rows(review),
+    )
     if finding.alert and finding.alert.is_open and not open_findings().filter(alert=finding.alert).exists():
         settle_alerts(actor, [finding.alert.pk], f"{review}: {reason}"[:LONGEST_REASON])
     return review

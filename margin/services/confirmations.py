@@ -6,6 +6,7 @@ from django.db import transaction
 
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.models.customers import Account
 from accounts.services import audit
 from margin import stored
@@ -27,7 +28,15 @@ def confirm_absence(actor: Actor, account: Account, day: date, reason: str) -> C
         )
         if new:
             summary = f"Confirmed that the feed of {day} is right to leave the account out"
-            audit.record(actor, "account.absence_confirmed", f"account {account}", summary, day=day, reason=reason)
+            audit.record(
+                actor,
+                "account.absence_confirmed",
+                f"account {account}",
+                summary,
+                day=day,
+                reason=reason,
+                rows=kept_rows(confirmation),
+            )
     apply_decision(actor)
     return confirmation
 

@@ -12,6 +12,7 @@ from accounts.actors import Actor, Permission
 from accounts.calendar import today, written
 from accounts.errors import Refused
 from accounts.importing.checks import LARGEST_AMOUNT
+from accounts.kept_rows import kept_rows
 from accounts.models.credit_files import CreditReview, FinancialStatement
 from accounts.models.customers import Account, Customer
 from accounts.money import cents
@@ -56,7 +57,9 @@ def record_statement(
     )
     summary = f"Recorded {'an audited' if audited else 'an unaudited'} financial statement of {day}"
     details = {"statement": statement.pk, "date": day, "audited": audited, **figures}
-    audit.record(actor, "credit_file.statement_recorded", subject_of(customer), summary, **details)
+    audit.record(
+        actor, "credit_file.statement_recorded", subject_of(customer), summary, **details, rows=kept_rows(statement)
+    )
     return statement
 
 
@@ -97,6 +100,7 @@ def record_review(
         review=review.pk,
         rating=rating,
         text=summary,
+        rows=kept_rows(review),
     )
     if run := stored.latest_run():
         _sync_alerts(run)

@@ -11,6 +11,7 @@ from accounts import books
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.feeds.symbols import describe
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.customers import Account
 from accounts.services import audit
@@ -46,7 +47,15 @@ def lift_mark(actor: Actor, account: Account, reason: str) -> LiftedMark:
             account=account, marked=marked, effective=run.date, reason=reason, who=actor.name
         )
         summary = f"Lifted the pattern-day-trader mark of {marked}"
-        audit.record(actor, "day_trading.lifted", f"account {account}", summary, effective=run.date, reason=reason)
+        audit.record(
+            actor,
+            "day_trading.lifted",
+            f"account {account}",
+            summary,
+            effective=run.date,
+            reason=reason,
+            rows=kept_rows(lifted),
+        )
     apply_decision(actor)
     return lifted
 

@@ -11,6 +11,7 @@ from django.utils import timezone
 from accounts.actors import Actor, Permission
 from accounts.calendar import today
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.services import audit
 from accounts.wording import counted
@@ -39,7 +40,15 @@ def record_firm_event(actor: Actor, ground: str, day: date, description: str) ->
             ground=ground, date=day, description=description, who=actor.name, binds_from=latest.date if latest else day
         )
         summary = f"Recorded an event of {day}: {event}"
-        audit.record(actor, "firm_event.recorded", event.subject, summary, ground=ground, description=description)
+        audit.record(
+            actor,
+            "firm_event.recorded",
+            event.subject,
+            summary,
+            ground=ground,
+            description=description,
+            rows=kept_rows(event),
+        )
     apply_decision(actor)
     return event
 
@@ -57,7 +66,14 @@ def end_firm_event(actor: Actor, event: FirmEvent, reason: str) -> FirmEvent:
         event.ended, event.ended_by, event.end_reason = timezone.now(), actor.name, reason
         event.lifted_from = latest.date if latest else today()
         event.save()
-        audit.record(actor, "firm_event.ended", event.subject, f"Ended the event of {event.date}", reason=reason)
+        audit.record(
+            actor,
+            "firm_event.ended",
+            event.subject,
+            f"Ended the event of {event.date}",
+            reason=reason,
+            rows=kept_rows(event),
+        )
     apply_decision(actor)
     return event
 

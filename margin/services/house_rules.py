@@ -9,11 +9,12 @@ from django.db.models import Q
 
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.customers import Account
 from accounts.models.instruments import Instrument
 from accounts.money import ZERO, cents
-from accounts.services import proposals
+from accounts.services import audit, proposals
 from accounts.web import formats
 from margin import stored
 from margin.daily.house import house_terms
@@ -88,6 +89,8 @@ def approve_rule(actor: Actor, rule: HouseRule, note: str = "") -> None:
         _check_can_end(rule.ends, rule.binds_from)
         HouseRule.objects.filter(pk=rule.ends.pk).update(lifted_from=rule.binds_from)
     rule.save(update_fields=["binds_from"])
+    rows = kept_rows(*filter(None, (rule, rule.ends)))
+    audit.record(actor, "house_rule.binding", rule.subject, f"It binds from {formats.day(rule.binds_from)}", rows=rows)
     if latest and rule.binds_from <= latest.date:
         apply_decision(actor)
 

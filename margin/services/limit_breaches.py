@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 from accounts.actors import Actor, Permission
 from accounts.calendar import written
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.customers import Customer
 from accounts.models.staff import User
@@ -52,7 +53,15 @@ def respond_to_breach(
         raise Refused(f"The date cannot be before {written(breach.last_day)}, the latest close over the limit.")
     response = breach.responses.create(decision=decision, reason=reason.strip(), due=due, who=actor.name)
     summary = f"Responded to the {breach}: {str(response).lower()}, by {written(due)}"
-    audit.record(actor, "limit_breach.responded", breach.subject, summary, reason=response.reason, due=due)
+    audit.record(
+        actor,
+        "limit_breach.responded",
+        breach.subject,
+        summary,
+        reason=response.reason,
+        due=due,
+        rows=kept_rows(response),
+    )
     if latest and breach.alert and breach.state == State.OPEN:
         if not breach.alert.is_open:  # or a missed date could not escalate
             reopen_alert(actor, breach.alert.pk, "Management set a date, and the limit is still breached.")

@@ -13,6 +13,7 @@ from accounts.feeds.problems import Problems, quoted
 from accounts.feeds.results import Feed
 from accounts.feeds.schema import DAILY
 from accounts.importing.batch import Change, count
+from accounts.kept_rows import kept_rows
 from accounts.models.books import FeedImport
 from accounts.models.customers import Customer
 from accounts.money import cents, dollars
@@ -53,7 +54,7 @@ def carry_over_limits(actor: Actor, rows: pl.DataFrame, feed: Feed, record: Feed
         return []
     CreditLimit.objects.bulk_create(new, 2000)
     text = f"{count(len(new), 'credit limit')} carried over, in force from {written(start) if start else 'the start'}"
-    audit.record(actor, "credit_limit.carried_over", f"import {record.pk}", text, effective=start)
+    audit.record(actor, "credit_limit.carried_over", f"import {record.pk}", text, effective=start, rows=kept_rows(*new))
     if latest and start and start <= latest.date:
         text += f". Close {written(latest.date)} again to test it against them"
     return [Change("limits", start, text)]

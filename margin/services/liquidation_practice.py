@@ -13,6 +13,7 @@ from accounts import books
 from accounts.actors import Actor, Permission
 from accounts.errors import NotPermitted, Refused
 from accounts.firm_settings import FirmSettings
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.models.customers import Account
 from accounts.services import audit
@@ -189,6 +190,7 @@ def _sign(
         finding=finding,
         reason=signature.reason,
         effective=effective,
+        rows=kept_rows(signature),
     )
     return signature
 

@@ -91,7 +91,9 @@ def acknowledge_report(actor: Actor, report: IssuedReport, comment: str = "") ->
     made, new = report.acknowledgements.get_or_create(user_id=actor.user_id, defaults={"comment": comment})
     if not new:
         raise Refused("You have already acknowledged this report.")
-    audit.record(actor, "report.acknowledged", report.subject, f"Acknowledged: {report}", comment=comment)
+    audit.record(
+        actor, "report.acknowledged", report.subject, f"Acknowledged: {report}", comment=comment, rows=kept_rows(made)
+    )
     alert_on_unread()
     return made
 

@@ -12,6 +12,7 @@ from accounts import books, storage
 from accounts.actors import Actor, Permission
 from accounts.calendar import today
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.services import audit, proposals
 from accounts.web.formats import local
@@ -136,7 +137,14 @@ def freeze_version(actor: Actor, version: MethodologyVersion) -> None:
         raise Refused("A version is frozen once, when it is approved.")
     version.digest = storage.put_bytes(methodology_pdf(version.content, version))
     version.save(update_fields=["digest"])
-    audit.record(actor, "methodology_version.frozen", version.subject, f"Frozen: {version}", sha256=version.digest)
+    audit.record(
+        actor,
+        "methodology_version.frozen",
+        version.subject,
+        f"Frozen: {version}",
+        sha256=version.digest,
+        rows=kept_rows(version),
+    )
     check_drift()
 
 

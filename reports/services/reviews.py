@@ -11,6 +11,7 @@ from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.calendar import today, written
 from accounts.errors import Refused
+from accounts.kept_rows import kept_rows
 from accounts.models.staff import User
 from accounts.services import audit
 from accounts.services.documents import Upload, attach_document
@@ -68,7 +69,14 @@ def record_independent_review(
     review = IndependentReview.objects.create(who=actor.name, **values)
     if report:
         attach_document(actor, review.subject, report, kind="Review report")
-    audit.record(actor, "review.recorded", review.subject, f"Recorded a review by {review.unit}", after=values)
+    audit.record(
+        actor,
+        "review.recorded",
+        review.subject,
+        f"Recorded a review by {review.unit}",
+        after=values,
+        rows=kept_rows(review),
+    )
     sync_review_alerts()
     return review
 
@@ -87,7 +95,14 @@ def add_finding(
     values = {"title": _text("finding", title, LONGEST_NAME), "detail": _text("detail", detail, required=False)}
     finding = review.findings.create(severity=severity, owner=owner, due=due, **values)
     details = {"finding": finding.pk, "severity": severity, "owner": owner.username, "due": due, **values}
-    audit.record(actor, "review.finding_added", review.subject, f"Added the finding: {finding}", **details)
+    audit.record(
+        actor,
+        "review.finding_added",
+        review.subject,
+        f"Added the finding: {finding}",
+        **details,
+        rows=kept_rows(finding),
+    )
     sync_review_alerts()
     return finding
 
@@ -103,7 +118,14 @@ def close_finding(actor: Actor, finding: ReviewFinding, note: str, day: date | N
     finding.refresh_from_db()
     summary = f"Closed the finding: {finding}"
     audit.record(
-        actor, "review.finding_closed", finding.review.subject, summary, finding=finding.pk, note=note, day=day
+        actor,
+        "review.finding_closed",
+        finding.review.subject,
+        summary,
+        finding=finding.pk,
+        note=note,
+        day=day,
+        rows=kept_rows(finding),
     )
     sync_review_alerts()
     return finding
@@ -131,7 +153,14 @@ def record_management_review(
         raise Refused("The period's facts changed while you were writing. Read them again, then record the review.")
     values |= {"credit_consistent": credit_consistent, "data_adequate": data_adequate, "notes": notes, "facts": facts}
     review = ManagementReview.objects.create(who=actor.name, **values)
-    audit.record(actor, "review.recorded", review.subject, f"Recorded management's review of {review.period}", **values)
+    audit.record(
+        actor,
+        "review.recorded",
+        review.subject,
+        f"Recorded management's review of {review.period}",
+        **values,
+        rows=kept_rows(review),
+    )
     sync_review_alerts()
     return review
 

@@ -9,10 +9,16 @@ from django.apps import apps
 from django.db import DatabaseError, connections, transaction
 
 from accounts.actors import COMMAND_LINE
+from accounts.discovery import APPS
+from accounts.kept_rows import KEPT_MODELS
+from accounts.models.books import NetCapital
+from accounts.services.notes import add_note
 from margin import stored
 from margin.models.alerts import Alert
 from margin.models.calls import CallLine
+from margin.models.limits import LimitBreach
 from margin.models.runs import Run
+from margin.services.limit_breaches import respond_to_breach
 from reports.services import proof
 from reports.services.proof import replay_run, verify_records
 from tests.support import load, load_and_close
@@ -23,7 +29,27 @@ COVERED = (
     *("margin.Run", "margin.AccountResult", "margin.CallLine", "margin.BreachDay", "margin.LimitBreach"),
     *("margin.CircumventionFinding", "margin.RiskAnalysis"),
     *("accounts.FeedImport", "accounts.ImportedFile", "accounts.Book", "accounts.NetCapital"),
+    *("margin.CreditLimit", "margin.BreachResponse", "accounts.Firm", "accounts.Note"),
 )
+REBUILT = {"AccountResult", "BreachDay", "CallLine", "CircumventionFinding", "LimitBreach", "Position"}
+NOT_COVERED = {
+    "StrategyComparison",  # hashed once its job is done, and has no entry until then
+    *("Account", "Customer", "Instrument"),  # each close seals its own copy
+    *("FirmText", "ResponsiblePerson"),  # a draft, which a version freezes
+    *("BegunCall", "HousePreview", "IntradayDetail", "RulebookComparison"),  # estimates that are made again or dropped
+    *("Alert", "AlertEvent", "AlertMailbox", "Job", "SchedulerPulse", "OutgoingMail", "Proof", "ReportDelivery"),
+    *(
+        "DeliverySchedule",
+        "FeedDay",
+        "HeldUpload",
+        "InboxArrival",
+        "InboxSighting",
+        "SavedMapping",
+        "Schedule",
+        "TakenFile",
+    ),
+    *("SecurityPolicy", "Tally", "Token", "User"),
+}
 WORKING_STATE = {"alert"}  # which alert follows a finding or a breach is no figure
 
 
@@ -61,9 +87,12 @@ def other_value(field, value):
     return value + 7
 
 
-def test_verify_fails_when_any_one_column_is_altered_or_any_row_is_removed(django_capture_on_commit_callbacks):
+def test_verify_fails_when_any_one_column_is_altered_or_any_row_is_removed(django_capture_on_commit_callbacks, manager):
     with django_capture_on_commit_callbacks(execute=True):
         fill_the_books()
+    load(firm="setting,value; name,Example LLC")
+    respond_to_breach(manager.actor, LimitBreach.objects.get(), "reduce", "Agreed", date(2026, 3, 9))
+    add_note(manager.actor, "account A", "Called")
     assert verify_records(COMMAND_LINE).problems == []
 
     def noticed(change):
@@ -81,6 +110,8 @@ def test_verify_fails_when_any_one_column_is_altered_or_any_row_is_removed(djang
         for field in model._meta.concrete_fields:
             if field.primary_key or field.name in WORKING_STATE:
                 continue
+            if field.is_relation and other_value(field, getattr(row, field.attname)) == getattr(row, field.attname):
+                continue  # there is nothing else for it to point at
             new = {field.attname: other_value(field, getattr(row, field.attname))}
             try:
                 if not noticed(lambda rows=rows, new=new: rows.update(**new)):
@@ -103,6 +134,16 @@ def test_replay_and_verify_name_calls_that_were_deleted_or_set_to_a_dollar():
             f"The {run}: the call line of B, margin, 2026-03-05 differs in the database: outstanding." in found.problems
         )
     assert Alert.objects.filter(kind="proof", severity="critical").count() == 2
+
+
+def test_a_record_that_no_entry_accounts_for_is_found():
+    NetCapital.objects.create(date=date(2026, 3, 6), amount=10**9, who="nobody")
+    assert verify_records(COMMAND_LINE).problems == [f"Net capital {NetCapital.objects.get().pk} has no audit entry."]
+
+
+def test_every_table_is_checked_or_is_known_not_to_be():
+    ours = {model.__name__ for app in APPS for model in apps.get_app_config(app).get_models()}
+    assert ours - {model.__name__ for model in KEPT_MODELS} == REBUILT | NOT_COVERED | {"AuditEntry"}
 
 
 @pytest.mark.parametrize("damage", ["", "{", '{"day": 3}', '{"format": 99}'])
