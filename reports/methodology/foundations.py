@@ -262,7 +262,7 @@ def _retention(live: Live) -> list[Block]:
             [
                 ["Source files, closes, calls and extensions", *long],
                 ["Customers' paperwork and credit files, from the closing of the account", *long],
-                ["Limits, house rules, alerts, reports, reviews, weekly extracts and the audit trail", *long],
+                ["Limits, house rules, alerts, reports, reviews, filings and the audit trail", *long],
                 ["This methodology, from the day that a version is replaced", *long],
                 ["Call letters, extension requests and notices", *short],
                 ["Net capital figures and the tests made on them", *short],
