@@ -4,6 +4,7 @@ import json
 import random
 import time
 from datetime import datetime
+from unittest.mock import patch
 
 import django
 import numpy as np
@@ -18,25 +19,24 @@ def seconds(work):
 def computations():
     from accounts.actors import SYSTEM
     from accounts.calendar import NEW_YORK
+    from accounts.services.imports import import_uploads
     from margin import stored
-    from margin.daily.close import account_days
-    from margin.daily.conduct import apply_conduct
-    from margin.daily.figures import margin_book
-    from margin.engine.scenarios import GRID
-    from margin.services.intraday import revalue
+    from margin.services import intraday, risk_analysis
     from tests.benchmarks.firm import DAYS
 
+    def at(hour):
+        return datetime.combine(DAYS[2], datetime.min.time(), NEW_YORK).replace(hour=hour)
+
     run = stored.latest_run()
-    inputs = stored.inputs_of(run.seal)
-    book = margin_book(inputs)
-    accounts = account_days(book, inputs)
-    return {
-        "conduct": seconds(lambda: apply_conduct(accounts, book, inputs)),
-        "intraday": seconds(
-            lambda: revalue(SYSTEM, datetime.combine(DAYS[2], datetime.min.time(), NEW_YORK).replace(hour=11))
-        ),
-        "stress": seconds(lambda: stored.stresser_of(run).run(GRID[1:41:2])),
-    }
+    # The expiry outlook and validation follow the analysis, and are no part of its target.
+    with patch.object(risk_analysis, "study_run"):
+        found = {"analysis": seconds(lambda: risk_analysis.analyse_run(SYSTEM, run))}
+    intraday.revalue(SYSTEM, at(10))
+    found["intraday"] = seconds(lambda: intraday.revalue(SYSTEM, at(11)))
+    import_uploads(SYSTEM, [("prices.csv", b"symbol,price,time\nXAAA,100,11:00:30")], DAYS[2])
+    # As the job that follows a price posted to the API does it.
+    found["one_move"] = seconds(lambda: intraday._revalue(SYSTEM, at(11).replace(minute=1), reuse=True))
+    return found
 
 
 def requests():
@@ -66,13 +66,11 @@ def requests():
             lambda: client.post("/api/v1/order-check/", order, content_type="application/json").json()["allowed"]
         )
 
-    # The first request for a page fills the process's caches, and is reported apart.
+    # The first request for a page fills the process's caches, and is left out.
     timings = {label: [seconds(lambda url=url: get(url)) for url in urls] for label, urls in pages.items()}
     run = stored.latest_run()
     return {
         "pages": {label: float(np.median(each[1:])) for label, each in timings.items()},
-        "page_p95": float(np.percentile([it for each in timings.values() for it in each[1:]], 95)),
-        "first_page": max(each[0] for each in timings.values()),
         "whatif_p95": float(np.percentile([check(account) for account in accounts][1:], 95)),
     }
 

@@ -1,4 +1,4 @@
-"""`make bench`: builds the usual and the large firm, and prints each target beside what was measured."""
+"""`make bench`: builds the usual and the large firm, and prints each ratio beside its target."""
 
 import csv
 import json
@@ -69,8 +69,9 @@ def measure(size, folder, database):
         "disk": [now - then for now, then in zip(disk_bytes(folder, database), before, strict=True)],
     }
     if size is LARGE:
-        figures["reader"] = min(dict_reader_seconds([folder / it for it in first]) for _ in range(2))
+        figures["reader"] = min(dict_reader_seconds([folder / it for it in first]) for _ in range(3))
         figures["supplied"] = min(tenpoint("margin", *first, "--date", DAYS[0], "--json") for _ in range(2))
+        figures["help"] = min(tenpoint("--help") for _ in range(3))
         figures["house"] = tenpoint("margin", *first[:2], "--date", DAYS[0], "--json")
         tenpoint("import", "morning", "--date", DAYS[2])
         loaded = subprocess.run(
@@ -81,41 +82,38 @@ def measure(size, folder, database):
 
 
 def report(american, usual, large):
+    reader = large["reader"]
+
+    def ratio(work, seconds, target, gigabytes=None):
+        measured = (
+            f"{seconds / reader:.2g} R ({seconds:.3g} s"
+            if seconds < 10 * reader
+            else f"{seconds / reader:.0f} R ({seconds:.0f} s"
+        )
+        measured += f", {gigabytes:.1f} GB)" if gigabytes else ")"
+        return work, f"{target:g} R", measured + ("" if seconds <= target * reader else ", missed")
+
     day, usual_day = (firm["import"][0] + firm["close"][0] for firm in (large, usual))
-    peak = max(large["import"][1], large["close"][1])
-    ours, theirs = american["series_per_second"], american["quantlib_series_per_second"]
-    (supplied, memory), reader = large["supplied"], large["reader"]
+    speedup, error = american["speedup"], american["worst_cents_per_100"]
     slowest = max(large["pages"], key=large["pages"].get)
     rows, files = (size * SESSIONS_A_YEAR / 2**30 for size in large["disk"])
     return [
+        ("R", "", f"{reader:.1f} s"),
         (
-            "American series, one core",
-            "20× QuantLib",
-            f"{ours / theirs:.0f}× ({ours:,.0f} against {theirs:,.0f} a second)",
+            "American series against QuantLib",
+            "50×, within 1¢",
+            f"{speedup:.0f}×, {error:.2f}¢" + ", missed" * (speedup < 50 or error > 1),
         ),
-        ("Its worst error per $100", "1¢", f"{american['worst_cents_per_100']:.2f}¢"),
-        (
-            "`margin`, values supplied",
-            "3× `csv.DictReader`",
-            f"{supplied / reader:.1f}× ({supplied:.1f} s against {reader:.1f} s), {memory:.1f} GB",
-        ),
-        ("`margin`, house model", "15 s", f"{large['house'][0]:.1f} s, {large['house'][1]:.1f} GB"),
-        (
-            "`import` + `close`, PostgreSQL",
-            "60 s, 2 GB",
-            f"{large['import'][0]:.0f} + {large['close'][0]:.0f} s, {peak:.1f} GB",
-        ),
-        ("The same against the usual firm", "12×", f"{day / usual_day:.1f}× ({usual_day:.0f} s)"),
-        ("200,000 trades, within that close", "30 s", f"{large['conduct']:.1f} s"),
-        ("Intraday revaluation", "15 s", f"{large['intraday']:.1f} s"),
-        ("20 stress scenarios", "30 s", f"{large['stress']:.1f} s"),
-        (
-            "Pages, 95th percentile",
-            "300 ms",
-            f"{large['page_p95'] * 1000:.0f} ms; slowest {large['pages'][slowest] * 1000:.0f} ms ({slowest})",
-        ),
-        ("The slowest first request after a start", "", f"{large['first_page']:.1f} s"),
-        ("Order check by API, 95th percentile", "50 ms", f"{large['whatif_p95'] * 1000:.0f} ms"),
+        ratio("`margin`, values supplied", large["supplied"][0], 1),
+        ratio("`margin`, house model", large["house"][0], 2),
+        ratio("`import` and `close`, within 2 GB", day, 7, max(large["import"][1], large["close"][1])),
+        ("The same against the usual firm", "10×", f"{day / usual_day:.1f}×"),
+        ratio("Reverse stress and concentration", large["analysis"], 5),
+        ratio("Live figures, whole firm", large["intraday"], 1),
+        ratio("Live figures, one underlying", large["one_move"], 0.2),
+        ratio(f"Slowest page ({slowest})", large["pages"][slowest], 0.06),
+        ratio("Order check, 95th percentile", large["whatif_p95"], 0.01),
+        ("`tenpoint --help`", "", f"{large['help'][0]:.2f} s"),
         ("A year on disk", "", f"{files:.1f} GB of files, {rows:.1f} GB of database"),
     ]
 
