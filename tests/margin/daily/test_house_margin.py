@@ -104,12 +104,13 @@ def test_a_loss_between_the_points_is_found_and_a_wider_rule_does_not_step_over_
         assert float(account.house_requirement) == pytest.approx(loss, abs=30)
 
 
-def test_the_regulatory_points_still_count_under_a_house_range():
-    put = "SPY260417P00050000"
-    supplied = f"symbol,d5,d4,d3,d2,d1,u1,u2,u3,u4,u5; {put},0,0,0,0,0,900,0,0,0,0"
-    rule = Rule("range", scope="symbol", name="SPY", down=0.1, up=0.1)
-    result = closed(f"A,{put},-10", rule, theoreticals=supplied, **options(0.2, put))
-    assert result.accounts["A"].house_requirement == result.accounts["A"].figures.requirement == 9000
+@pytest.mark.parametrize("root", ["SPY", "BIO"])
+@pytest.mark.parametrize(("supplied_loss", "required"), [(900, 9000), (0, 375)])
+def test_the_regulatory_points_and_minimum_still_count_under_a_house_range(root, supplied_loss, required):
+    put = f"{root}260417P00050000"
+    supplied = f"symbol,d5,d4,d3,d2,d1,u1,u2,u3,u4,u5; {put},0,0,0,0,0,{supplied_loss},0,0,0,0"
+    result = closed(f"A,{put},-10", Rule("range", down=0.2, up=0.2), theoreticals=supplied, **options(0.2, put))
+    assert result.accounts["A"].house_requirement == result.accounts["A"].figures.requirement == required
 
 
 NOTES = {
