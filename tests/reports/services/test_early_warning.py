@@ -1,19 +1,16 @@
 """One account is $8,500 short from T, which is deducted from T+1. See `tests.calls`."""
 
 from datetime import UTC, datetime
-from decimal import Decimal
 
 import pytest
 
 from accounts.actors import SYSTEM
 from margin import stored
 from margin.models.alerts import Alert
-from margin.rules.early_warning import CapitalBases
-from margin.rules.leverage import judge_leverage
 from margin.services.early_warning import early_warning
+from margin.services.intraday import revalue
 from reports.models.notices import Notice
 from reports.services import notices
-from reports.services.notice_drafts import draft_notice
 from tests.calls import T1, T2, T, day
 from tests.reports.services.test_notices import PROFILE, printed
 from tests.support import close, load
@@ -54,10 +51,10 @@ def test_an_unmet_call_crosses_a_line_and_its_notice_goes_through_approval(analy
 
 def test_each_line_has_its_own_notice_beside_the_breach_and_one_seen_live_is_not_drafted_twice():
     day(T, price=100, capital="net_capital; 1000")
-    rules = stored.rulebook_of(stored.latest_run().seal).capital
-    live = judge_leverage(T1, Decimal(0), Decimal(1000), Decimal(0), True, None, rules, 8, CapitalBases(Decimal(1100)))
-    first = draft_notice(SYSTEM, live, datetime(2026, 3, 9, 15, tzinfo=UTC), "live figures", topic="below_minimum")
-    load(T1, capital="net_capital,minimum; 1000,1100")
+    load(T1, capital="net_capital,minimum; 1000,1100", prices="symbol,price; IBM,100")
+    revalue(SYSTEM, datetime(2026, 3, 9, 15, tzinfo=UTC))
+    first = Notice.objects.get(topic="below_minimum")
+    assert early_warning(stored.latest_run()).tests[0].live_headroom == -100
     day(T1, price=100)
     assert sorted(Notice.objects.values_list("topic", "began")) == [
         ("below_minimum", T1),
