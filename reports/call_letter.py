@@ -183,11 +183,12 @@ def _consequences(letter: Document, lines: list[CallLine], rules: Rulebook, sett
 
 
 def _shortfall(letter: Document, run: Run, lines: list[CallLine]) -> None:
-    """Of the day on which the newest margin or house call opened."""
+    """That of the newest margin or house call."""
     called = [line for line in lines if line.kind in ("margin", "house")]
     newest = max(called, key=lambda line: (line.opened, line.kind == "house"), default=None)
-    if newest and (told := shortfall_of(history_of(newest.key, run)[0], LARGEST_POSITIONS)):
+    if newest and (told := shortfall_of(history_of(newest.key, run), LARGEST_POSITIONS)):
         *rows, total = ([row.label, row.detail, money(row.amount)] for row in told.rows)
+        letter.room(60 + 20 * len(told.rows))
         letter.heading(told.title, 2)
         letter.table(["Item", "Detail", "Amount"], rows, numeric=(2,), widths=(5, 5, 2.4), total=total)
 

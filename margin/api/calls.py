@@ -105,7 +105,7 @@ class CallDetail(ApiView):
     def get(self, request: Request, number: str, kind: str, opened: str) -> Response:
         key, run = call_or_404(kind, opened, number=number), only_run(request)
         history = history_of(key, run)
-        told = shortfall_of(history[0], None) if history else None
+        told = shortfall_of(history, None) if history else None
         return Response(
             {
                 "date": run.date,

@@ -117,7 +117,7 @@ def _story(request: HttpRequest, key: CallKey, run: Run, history: list[CallLine]
     state = None if line.ended else line.account_day
     return {
         "owed": state.owed if state and state.owed != line.outstanding else None,
-        "shortfall": shortfall_of(history[0]),
+        "shortfall": shortfall_of(history),
         "line": line,
         "call": line.call,
         "explanation": call_story.explanation(history),

@@ -85,7 +85,7 @@ class HistoryTable(Table):
     result = columns.Badge(tones=TONES, labels=VERDICTS)
     in_deficit = columns.Number("In deficit")
     over_limit = columns.Number("Limits exceeded")
-    fresh = columns.Number("Fresh prices")
+    fresh = columns.Number("Priced today")
     who = columns.Text("Run by", visible=False)
 
     class Meta:

@@ -40,7 +40,7 @@ class DeskTable(Table):
     calls = _Stacked("Calls", orderable=False)
     owed = columns.Money("Total owed")
     house_call = columns.Money("Of which house", visible=False)
-    live_excess = columns.Money("Live excess", places=0)
+    live_excess = columns.Money("Live house excess", places=0)
     letter_sent = _Stacked("Letter sent")
     promised = _Stacked("Funds promised")
     promised_by = columns.Day("Promised by", visible=False)
@@ -82,7 +82,7 @@ def desk_table(request: HttpRequest, run: Run, found: list[Debtor], workable: bo
         rows,
         "owed",
         title="Accounts on call",
-        note="Live excess is an estimate, after house margin",
+        note="Live figures are estimates",
         empty="No call is open at this close.",
         search=("account", "customer") if len(rows) > 10 else (),
         totals={"owed": sum((it.owed for it in found), ZERO)},

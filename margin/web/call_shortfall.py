@@ -29,11 +29,13 @@ class Shortfall:
     rows: list[Row]  # all but the last add up to the last
 
 
-def shortfall_of(first: CallLine, most: int | None = 10) -> Shortfall | None:
-    """For a margin or house call's first line, naming the `most` positions that moved most."""
-    if first.kind not in ("margin", "house"):
+def shortfall_of(history: list[CallLine], most: int | None = 10) -> Shortfall | None:
+    """On the day that added most to a margin or house call, naming the `most` positions that moved most."""
+    if history[0].kind not in ("margin", "house"):
         return None
-    return excess_story(first.run, first.account.number, most, house=first.kind == "house")
+    before = [ZERO, *(line.outstanding for line in history)]
+    line, _ = max(zip(history, before, strict=False), key=lambda it: it[0].outstanding - it[1])
+    return excess_story(line.run, line.account.number, most, house=line.kind == "house")
 
 
 def excess_story(run: Run, account: str, most: int | None = 10, *, house: bool = False) -> Shortfall | None:

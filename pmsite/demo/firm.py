@@ -19,6 +19,7 @@ SETTINGS: dict[str, Any] = {
     "contact": "Morgan Example, Chief Compliance Officer, (312) 555-0100",
     "dea": "Example Options Exchange, Member Regulation, 2 Example Plaza, Anytown, IL 00000",
     "sec_regional_office": "Example Regional Office, 3 Example Plaza, Anytown, IL 00000",
+    "wire_instructions": "Example Bank (fictional), routing 000000000, account 0000000, Dodo Point Securities LLC",
     "rulebook": RULEBOOK.name,
     "fcm": True,
     "money_fund_waiver": True,

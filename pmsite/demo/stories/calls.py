@@ -13,6 +13,7 @@ from margin.call_desk import owing
 from margin.models.calls import CallKey
 from margin.services.call_extensions import extend_call
 from margin.services.call_follow_ups import record_closing_trades, record_promise
+from margin.services.restrictions import restrict_account
 from pmsite.demo.firm import Firm
 from pmsite.demo.ledger import Account
 from pmsite.demo.market import LAST
@@ -56,6 +57,8 @@ def _extend(firm: Firm, staff: "Staff") -> None:
         f"to {formats.day(due)}. {reason} We continue to deduct the unmet amount from net capital."
     )
     upload = ("extension-request.pdf", request.render())
+    why = "It must not add to its positions while its wire is held up."
+    restrict_account(staff.manager.actor, _key(firm, EXTENDED).account, "closing_only", why, due)
     extend_call(staff.manager.actor, _key(firm, EXTENDED), due, "EXT-0000-0142", upload, reason)
 
 
