@@ -68,6 +68,7 @@ class Ledger:
             "participant": "customer",
             "uncovered_approved": signed,
             "disclosure_signed": signed,
+            "email": f"{account_id.lower()}@customer.example",
         }
         self.accounts[account_id] = Account(account_id, row | columns, day)
         return self.accounts[account_id]
