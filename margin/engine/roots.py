@@ -7,7 +7,7 @@ from margin.engine.market import Market
 
 FLEX = r"^\d([A-Z])"  # 2SPY, 4SPX
 _CONTRACT_MONTH = r"[A-Z0-9]{1,4}[FGHJKMNQUVXZ]\d\d?"
-LIKE_A_FUTURE = rf"^(?:{_CONTRACT_MONTH}(?:[.:][A-Z]{{2,4}})?|[A-Z0-9]{{1,4}}=F)$"  # ESH6, ESH26.CME, ES=F
+LIKE_A_FUTURE = rf"^{_CONTRACT_MONTH}$"  # the reader brings every spelling to ESH6 or ESH26
 LIKE_A_FUTURE_OPTION = rf"^{_CONTRACT_MONTH}[CP]\d[\d.]*$"
 _SAME_SECURITY = 0.05  # two feeds' prices for one share differ by less
 

@@ -76,12 +76,13 @@ def _with_occ_warrants(frame: pl.DataFrame, market: Market) -> pl.DataFrame:
     if listed is None:
         return frame.with_columns(warrant_eligible=True)
     is_warrant = pl.col("warrant_on").is_not_null() & _KIND.fill_null("stock").is_in(["stock", "fund"])
+    undescribed = (_KIND == "warrant") & pl.col("underlying").is_null()  # as OCC's position file gives one
     return (
         frame.with_columns(plain=pl.col("symbol").str.replace(".", "", literal=True))
         .join(listed, on="plain", how="left")
         .with_columns(
             kind=pl.when(is_warrant).then(pl.lit("warrant")).otherwise("kind"),
-            underlying=pl.when(is_warrant).then("warrant_on").otherwise("underlying"),
+            underlying=pl.when(is_warrant | undescribed).then("warrant_on").otherwise("underlying"),
             multiplier=pl.coalesce("multiplier", pl.when(is_warrant).then("warrant_multiplier")),
         )
         .drop("plain", "warrant_on", "warrant_multiplier")

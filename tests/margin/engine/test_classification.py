@@ -1,9 +1,12 @@
 """What a symbol is taken for, and what it may offset."""
 
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
 from margin.engine.securities import classify
+from margin.engine.valuation import value_securities
 from tests.margin.engine.test_occ_reference import PRODUCTS
 from tests.support import POINTS, close_days, day_inputs, one_account
 
@@ -82,6 +85,17 @@ def test_occs_warrant_does_not_cancel_a_short_stock(filed):
     assert (account["equity"], account["classes"]["ACME"]["points"][-1]) == (0, -3000)
 
 
+@pytest.mark.parametrize(("reports", "underlying"), [(REPORTS, "ACME"), ({}, None)])
+def test_a_warrant_in_occs_position_file_finds_its_stock_in_occs_report(reports, underlying):
+    inputs = day_inputs(
+        positions="account,symbol,quantity; A,ACMEW,1", prices="symbol,price; ACMEW,2; ACME,10", **reports
+    )
+    row = pl.DataFrame({"symbol": ["ACMEW"], "kind": ["warrant"]})
+    market = replace(inputs.market, instruments=pl.concat([inputs.market.instruments, row], how="diagonal"))
+    found = value_securities(row["symbol"], market).row(0, named=True)
+    assert (found["underlying"], found["unpriced_reason"] is None) == (underlying, False)
+
+
 def test_occs_warrant_is_margined_on_supplied_values_unless_it_is_not_eligible():
     values = f"{POINTS}; ACMEW,-0.5,-0.4,-0.3,-0.2,-0.1,0.1,0.2,0.3,0.4,0.5"
     account = one_account("ACMEW,1000", "ACME,10; ACMEW,2", theoreticals=values, **REPORTS)
@@ -127,7 +141,7 @@ def test_a_gold_future_offsets_nothing():
     assert "ineligible" in account["flags"]
 
 
-@pytest.mark.parametrize("symbol", ["/ESH26", "CLM6", "6EZ26", "M2KH6", "ES=F", "ESH6 C6000"])
+@pytest.mark.parametrize("symbol", ["/ESH26", "CLM6", "6EZ26", "M2KH6", "ESH26.CME", "ESH6 C6000"])
 def test_what_looks_like_a_future_is_unpriced_until_its_terms_are_given(symbol):
     account = one_account(f"{symbol},10", f"{symbol},6000")
     assert (account["equity"], "unpriced" in account["flags"]) == (0, True)

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 import polars as pl
 import pytest
 import QuantLib as ql
 from scipy.optimize import brentq
 
+from margin.engine.revaluation import Revaluer
 from margin.engine.valuation import value_securities
 from tests.support import day_inputs, one_account
 
@@ -199,6 +201,17 @@ def test_long_calls_marked_at_zero_require_nothing(volatility, others):
     account = one_account(f"{WORTHLESS},1000", f"ACME,100; {WORTHLESS},0,{volatility}{others}", rates=RATES)
     assert account["requirement"] == 0
     assert "fallback_volatility" in account["flags"]
+
+
+def test_a_long_call_loses_no_more_than_its_mark_in_stress_either():
+    inputs = day_inputs(
+        positions=f"account,symbol,quantity; A,{WORTHLESS},1",
+        prices=f"symbol,price,volatility; ACME,100,; {WORTHLESS},0,0.6",
+        rates=RATES,
+    )
+    series = value_securities(pl.Series([WORTHLESS]), inputs.market)
+    crash, rally = Revaluer(series, inputs.market).gains(np.array([[-0.5, 0.1]]))[0]
+    assert (crash, rally) == pytest.approx((0, 100 * (black("C", 110, 120, 0.6) - black("C", 100, 120, 0.6))))
 
 
 def test_a_short_call_marked_at_zero_is_charged_on_half_a_cent_of_time_value():
