@@ -40,6 +40,9 @@ def doubt_about(suspect: Suspect) -> str:
     name, price = describe(suspect.symbol), _price(suspect.price)
     if suspect.doubt == "jump":
         return f"{name} is priced at {price}, against a last trusted close of {_price(suspect.against)}."
+    if suspect.doubt == "settlement":
+        close = f"{_price(suspect.against)} on {formats.day(suspect.since)}"
+        return f"{name} was settled on its underlying's suspect close of {close}. Resolve that close."
     if suspect.doubt == "above_bound":
         return f"{name} is marked at {price}, and can be worth at most {_price(suspect.against)}."
     return (

@@ -28,7 +28,9 @@ def apply_calls(
             customer_deposits[owned.customer] += amount
     in_doubt = {account.customer for account in accounts.values() if not account.complete}
     unseen = {account.customer for account in accounts.values() if "missing" in account.flags}
-    steps = _steps(accounts, book, parent_excess(linked), deposits, inputs)
+    parents = parent_excess(linked)
+    kept = _kept_cover(accounts, book, parents, inputs)
+    steps = _steps(accounts, book, parents, deposits, kept, inputs)
 
     for owner, entry in enumerate(book.entries):
         account, before = accounts[entry.account], _open_calls(entry.account, inputs)
@@ -46,7 +48,7 @@ def apply_calls(
                 day, margin_calls, steps[entry.account], not account.complete, rules.calls, calendar
             )
             account.deficiency = sum((call.outstanding for call in calls), ZERO)
-            account.cover = max(-account.figures.excess, ZERO) - steps[entry.account].actual
+            account.cover = max(-account.figures.excess, kept.get(entry.account, ZERO)) - steps[entry.account].actual
             account.steps = steps[entry.account]
         deposited, frozen, outdated = (
             customer_deposits[entry.customer],
@@ -81,11 +83,26 @@ def _open_calls(number: str, inputs: DayInputs) -> list[Call]:
     return before.calls if before else []
 
 
+def _kept_cover(
+    accounts: dict[str, AccountDay], book: MarginedBook, parents: dict[str, Decimal], inputs: DayInputs
+) -> dict[str, Decimal]:
+    """An incomplete account goes on drawing what it drew from its parent, so that its data pays no sister's call."""
+    return {
+        entry.account: min(was.cover, max(parents[entry.parent], ZERO))
+        for entry in book.entries
+        if entry.parent in parents
+        and not accounts[entry.account].complete
+        and (was := inputs.before(entry.account))
+        and was.cover
+    }
+
+
 def _steps(
     accounts: dict[str, AccountDay],
     book: MarginedBook,
     parents: dict[str, Decimal],
     deposits: dict[str, Decimal],
+    kept: dict[str, Decimal],
     inputs: DayInputs,
 ) -> dict[str, Steps]:
     """For each account that is short now or has a margin call open."""
@@ -93,7 +110,7 @@ def _steps(
         number
         for number, account in accounts.items()
         if account.figures.excess < 0 or any(call.kind == "margin" for call in _open_calls(number, inputs))
-    }
+    } | set(kept)
     # Sub-accounts of one parent draw on the same cover, so they are stepped together.
     shared = {entry.parent for entry in book.entries if entry.account in involved and entry.parent}
     entries = [entry for entry in book.entries if entry.account in involved or entry.parent in shared]
@@ -104,13 +121,18 @@ def _steps(
     # A parent is not margined here. Its transfers are the customer's doing, and the rest of its change the market's.
     unfunded = {number: excess - deposits.get(number, ZERO) for number, excess in parents.items()}
 
+    def after_cover(excess: dict[str, Decimal], cover: dict[str, Decimal]) -> dict[str, Decimal]:
+        unneeded = {number: max(kept[number] + min(excess[number], ZERO), ZERO) for number in kept}
+        left = uncovered(entries, excess | {number: min(excess[number], -kept[number]) for number in kept}, cover)
+        return left | {number: max(left[number] - unneeded[number], ZERO) for number in kept}
+
     def deficiencies(stage: str, cover: dict[str, Decimal]) -> dict[str, Decimal]:
-        return uncovered(entries, {number: getattr(staged, stage) for number, staged in stages.items()}, cover)
+        return after_cover({number: getattr(staged, stage) for number, staged in stages.items()}, cover)
 
     market = deficiencies("after_market", unfunded)
     unexplained = deficiencies("after_unexplained", unfunded)
     later = [deficiencies(stage, parents) for stage in ("after_transfers", "after_opening_trades", "after_all_trades")]
-    actual = uncovered(entries, {number: accounts[number].figures.excess for number in stages}, parents)
+    actual = after_cover({number: accounts[number].figures.excess for number in stages}, parents)
     return {
         number: Steps(
             market[number] if inputs.last_fed(number) or number in traded else None,

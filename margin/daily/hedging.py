@@ -36,15 +36,22 @@ def apply_hedging(
     found = find_unhedged(book.series, book.holdings, free, no_debit, rules)
     found = _with_growth(found.with_columns(account=book.accounts.gather(found["owner"])), inputs)
     likely = _likely_successors(book, inputs)
+    expired = inputs.opening.expired.filter(pl.col("delivered") != 0).select(
+        "account", "symbol", "underlying", "delivered"
+    )
+    delivered = expired.rows_by_key(["account", "symbol"], unique=True)
     fresh = inputs.day, inputs.market.settings.calendar.shift(inputs.day, rules.days)
     for (number,), rows in found.group_by("account"):
         before = inputs.before(number)
         earlier, renamed = before.unhedged if before else [], inputs.opening.successors | likely.get(number, {})
         running = {_clock(renamed.get(it.symbol) or it.symbol, it.quantity, it.family): it for it in earlier}
+        for it in earlier:  # an exercised option hands its clock to its shares
+            if shares := delivered.get((number, it.symbol)):
+                running.setdefault(_clock(renamed.get(shares[0]) or shares[0], shares[1], it.family), it)
         positions = []
         for symbol, quantity, family, grew in rows.sort("symbol").select("symbol", "quantity", "family", "grew").rows():
             was = running.get(_clock(symbol, quantity, family))
-            grew = grew and symbol not in likely.get(number, {}).values()
+            grew = grew and (number, symbol) not in delivered and symbol not in likely.get(number, {}).values()
             since, due = (was.since, was.due) if was else fresh
             entered = (was.entered if was else None) or (inputs.day if grew and family in rules.same_day else None)
             positions.append(Unhedged(symbol, quantity, family, since, due, entered))

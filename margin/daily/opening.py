@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from margin.engine.expiry import DELIVERS, EXERCISED, PHYSICAL
+from margin.engine.expiry import DELIVERS, EXERCISED, PHYSICAL, earlier_settlements
 from margin.engine.market import Market
 from margin.engine.marks import with_marks
 from margin.engine.securities import classify
@@ -100,9 +100,9 @@ def _standing(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 def _after_expiries(held: pl.DataFrame, market: Market) -> OpeningBook:
     book = OpeningBook(market, held, held)
-    if market.last_close is None or not market.last_close.series["expired"].any():
+    if market.last_close is None or (settled := earlier_settlements(market)).is_empty():
         return book
-    terms = market.last_close.series.filter("expired", pl.col("exposure").is_not_null()).select(
+    terms = settled.select(
         "symbol",
         "underlying",
         "on_future",
@@ -198,9 +198,8 @@ def _with_booked_rows(book: OpeningBook, trades: pl.DataFrame) -> OpeningBook:
     accounted = pl.concat(rows.select("account", symbol="underlying") for rows in (early, ending, book.expired))
 
     others = booked.filter(~pl.col("expired")).join(early, on=["account", "id"], how="anti")
-    declared = market.adjustments.touching(market.last_close.day) if market.last_close else pl.lit(False)
     issued = [it.new_symbol for it in market.actions if market.last_close and it.date > market.last_close.day]
-    declared |= pl.col("symbol").is_in([name for name in (*issued, *book.successors.values()) if name])
+    declared = pl.col("symbol").is_in([name for name in (*issued, *book.successors, *book.successors.values()) if name])
     entries = pl.concat(
         [
             early.with_columns(contract="symbol", price=0.0),

@@ -6,13 +6,17 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
+from accounts.feeds.schema import POINTS
 from margin.daily.figures import MarginedBook
 from margin.daily.fills import step_keys
 from margin.daily.inputs import DayInputs
 from margin.daily.steps import by_owner, cash_flows, last_known, opening_cash, split_trades
+from margin.engine import kinds
+from margin.engine.expiry import DIRECTION
 from margin.engine.flags import Flag
 from margin.engine.replay import Legs, replay
 from margin.engine.series import Floats, Series, index_in
+from margin.engine.valuation import class_moves, security_moves, with_minimums
 
 _IN_DOUBT = (Flag.UNPRICED | Flag.SUSPECT_PRICE).value
 
@@ -33,7 +37,7 @@ def replay_session(book: MarginedBook, inputs: DayInputs) -> Session:
     moves, transfers = inputs.movements.filter(covered), inputs.live_transfers.filter(covered)
     accounts = pl.concat([moves["account"], transfers["account"]]).unique().sort()
     start = book.at_the_open(accounts, inputs)
-    series = last_known(book.series, inputs, inputs.symbols_of(accounts, start))
+    series = _before_expiry(last_known(book.series, inputs, inputs.symbols_of(accounts, start)), inputs)
     row = index_in(moves["symbol"], series.frame["symbol"])
     flows = cash_flows(series, moves)
     moves = split_trades(start, moves).with_columns(
@@ -75,6 +79,25 @@ def replay_session(book: MarginedBook, inputs: DayInputs) -> Session:
     trades = _by_whole_order(trades.filter(source="trade"), series).sort("place")
     evidence = trades.drop("place", "key", "series", "date", "cancelled", "source", "first_step")
     return Session(openings, steps.drop("key"), evidence, trades["first_step"])
+
+
+def _before_expiry(series: Series, inputs: DayInputs) -> Series:
+    """An option that expired at this close could hedge or lose all day, by its intrinsic value at each point."""
+    if not series.frame["expired"].any():
+        return series
+    ending = pl.col("kind").is_in(kinds.OPTIONS) & (pl.col("expiry") == inputs.day) & ~pl.col("settles_at_open")
+    ending = (ending & pl.col("admitted") & (pl.col("spot") * pl.col("fx")).is_not_null()).fill_null(False)
+    if (rows := series.frame.filter(ending)).is_empty():
+        return series
+
+    def payoff(move: Floats | float) -> pl.Expr:
+        return (DIRECTION * (pl.col("spot") * (1 + pl.lit(move)) - pl.col("net_strike"))).clip(lower_bound=0)
+
+    moves = security_moves(rows, class_moves(rows["down"].to_numpy(), rows["up"].to_numpy()))
+    size = pl.col("multiplier") * pl.col("fx")
+    gains = {name: (payoff(moves[:, point]) - payoff(0.0)) * size for point, name in enumerate(POINTS)}
+    rows = with_minimums(rows.with_columns(**gains, expired=False), inputs.market)
+    return Series(pl.concat([series.frame.filter(~ending), rows]).sort("symbol"))
 
 
 def _steps(moves: pl.DataFrame, transfers: pl.DataFrame, inputs: DayInputs) -> pl.DataFrame:

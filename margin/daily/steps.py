@@ -8,6 +8,7 @@ import polars as pl
 
 from accounts.feeds.schema import POINTS
 from accounts.money import ZERO, cents
+from margin.daily.aftermath import late_cash, late_shares
 from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
 from margin.daily.opening import HELD
@@ -49,6 +50,14 @@ def stages_of(numbers: list[str], book: MarginedBook, inputs: DayInputs) -> dict
     cash, transfers = opening_cash(series, accounts, inputs), inputs.live_transfers.filter(chosen)
     funded = cash + by_owner(accounts, transfers, transfers["amount"].to_numpy())
     market = excess(inputs.opening_positions.filter(chosen), cash)
+    shares, paid = late_shares(book, inputs).filter(chosen), late_cash(book, inputs).filter(chosen)
+    utmost = market
+    if shares.height or paid.height:
+        late = by_owner(accounts, paid, paid["amount"].to_numpy())
+        late += by_owner(accounts, shares, cash_flows(book.series, shares))
+        held = pl.concat([inputs.opening_positions.filter(chosen), shares.select(HELD)])
+        series = last_known(book.series, inputs, inputs.symbols_of(accounts, pl.concat([start, held])))
+        utmost = excess(held, cash + late)
     if moves.is_empty():
         moved = [level + inputs.net_transfers.get(number, ZERO) for number, level in zip(numbers, market, strict=True)]
         columns = [market, moved, moved, moved]
@@ -61,9 +70,12 @@ def stages_of(numbers: list[str], book: MarginedBook, inputs: DayInputs) -> dict
             with_moves(quantity),
         ]
     stages = {}
-    for number, owner, level, *later in zip(numbers, index_in(accounts, book.accounts), market, *columns, strict=True):
+    owners = index_in(accounts, book.accounts)
+    for number, owner, level, furthest, *later in zip(numbers, owners, market, utmost, *columns, strict=True):
         # Working back from the close puts all that nothing explains, cash included, before the first transfer.
         opened, *steps = (each + book.figures[owner].excess - later[-1] for each in later)
+        # An event's aftermath is the market's too, as far as the close bears it out.
+        _, level, _ = sorted((level, furthest, opened))
         was = before.figures.excess if (before := inputs.before(number)) else ZERO
         # Where the market and the unexplained pull opposite ways, as an undeclared split makes them, they cancel.
         _, level, _ = sorted((was, level, opened))

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from margin.daily.inputs import DayInputs
 from margin.daily.opening import HELD, netted
 from margin.engine import kinds
-from margin.engine.expiry import SETTLED
+from margin.engine.expiry import PHYSICAL, SETTLED
 from margin.engine.flags import Flag
 from margin.engine.marks import with_mini_indexes
 from margin.rules.prices import Suspect
@@ -32,6 +32,7 @@ def find_suspects(
         *_jumps(series, changed, standing, inputs),
         *_stale_growth(series, changed, standing, inputs),
         *_above_bound(series, inputs),
+        *_settlements(series, standing, inputs),
     ]
     if not found:
         return []
@@ -82,6 +83,8 @@ def _jumps(
     now, last = (with_mini_indexes(it, market).filter(watched) for it in (market.quotes, market.last_closes))
     # Until someone vouches for a doubted close, the one before it is the measure.
     trusted = {it.symbol: it for it in standing if it.doubt == "jump"}
+    # Holders' quantities may have changed during a halt, days before the price could follow.
+    grown = {it.symbol: it.against for it in standing if it.doubt == "stale_growth"}
     ratio, (low, high) = pl.col("price") / pl.col("last"), _short_of(market.rulebook.prices.suspect_factor)
     rows = now.join(last.select("symbol", last="price"), on="symbol")
     rows = rows.filter(~ratio.is_between(low, high) | pl.col("symbol").is_in(list(trusted)))
@@ -89,7 +92,7 @@ def _jumps(
         if was := trusted.get(symbol):
             close = was.against * (close / was.price if was.price else 1.0)
         if close > 0 and not low <= price / close <= high:
-            worth = price / close * _holders_factor(symbol, series, changed, inputs)
+            worth = price / close * _holders_factor(symbol, series, changed, inputs) * grown.get(symbol, 1.0)
             if not 1 / _SAME_WORTH <= worth <= _SAME_WORTH:
                 yield Suspect(symbol, "jump", price, price_date, close, inputs.day)
 
@@ -132,6 +135,24 @@ def _stale_growth(
         if was := earlier.get(symbol):
             accounts, times = [*accounts, *was.accounts], times * was.against
         yield Suspect(symbol, "stale_growth", price, price_date, times, inputs.day, tuple(accounts))
+
+
+def _settlements(series: pl.DataFrame, standing: list[Suspect], inputs: DayInputs) -> Iterator[Suspect]:
+    """A settlement is never decided again, so the doubt on the close that decided it outlasts a better price."""
+    jumps = {it.symbol: it for it in standing if it.doubt == "jump"}
+    earlier = {it.symbol: it for it in standing if it.doubt == "settlement"}
+    if inputs.prior is None or not (jumps or earlier):
+        return
+    last, (low, high) = inputs.prior.result.date, _short_of(inputs.market.rulebook.prices.suspect_factor)
+    worked_out = pl.col("expired") & (PHYSICAL | (pl.col("price_basis") == "intrinsic"))
+    rows = series.filter(worked_out, pl.col("expiry") < inputs.day).drop_nulls("price")
+    for symbol, underlying, expiry, price in rows.select("symbol", "underlying", "expiry", "price").iter_rows():
+        found = earlier.get(symbol)
+        if found is None and expiry >= last and underlying in jumps:
+            found = Suspect(symbol, "settlement", price, last, jumps[underlying].price, last)
+        vouched = [close for name, close in inputs.decisions.confirmed_prices if name == underlying]
+        if found and not any(low * found.against <= close <= high * found.against for close in vouched):
+            yield found
 
 
 def _above_bound(series: pl.DataFrame, inputs: DayInputs) -> Iterator[Suspect]:

@@ -26,6 +26,9 @@ class Residue:
 
     changes: pl.DataFrame = field(default_factory=_CHANGES.to_frame)  # all that arrived before the open
     unexplained: pl.DataFrame = field(default_factory=_CHANGES.to_frame)  # those of them that nothing accounts for
+    fractions: pl.DataFrame = field(default_factory=_CHANGES.to_frame)  # of a share, which an action pays in cash
+    # Shares that expired options did or did not deliver, contrary to their closing price.
+    contrary: pl.DataFrame = field(default_factory=_CHANGES.to_frame)
 
     @property
     def arrived(self) -> pl.DataFrame:
@@ -49,11 +52,18 @@ def find_residue(accounts: Sequence[str], series: pl.DataFrame, inputs: DayInput
     if changes.is_empty():
         return Residue()
     changes, today = _without_expiries(changes, series, inputs)
-    changes = changes.filter(~_within(changes, today))
+    at_this_close = _within(changes, today)
+    changes, contrary = changes.filter(~at_this_close), changes.filter(at_this_close)
     known = pl.col("account").is_in([number for number in changes["account"].unique() if inputs.last_fed(number)])
     # A split or a merger pays cash for a fraction of a share.
     fraction = pl.lit(bool(inputs.opening.successors)) & (_DIFFERENCE.abs() < 1) & (pl.col("before") % 1 != 0)
-    return Residue(changes, changes.filter(known, ~fraction, ~_within(changes, inputs.opening.expired)))
+    at_the_last = _within(changes, inputs.opening.expired)
+    return Residue(
+        changes,
+        changes.filter(known, ~fraction, ~at_the_last),
+        changes.filter(fraction, ~at_the_last),
+        pl.concat([contrary, changes.filter(at_the_last)]),
+    )
 
 
 def _differing(rows: pl.LazyFrame) -> pl.DataFrame:

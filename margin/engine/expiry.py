@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 
 import polars as pl
 
@@ -72,12 +73,29 @@ def with_settlements(series: pl.DataFrame, market: Market, exercised: Sequence[s
     return pl.concat([series.filter(~pl.col("expired")), rows.select(series.columns)]).sort("symbol")
 
 
+def earlier_settlements(market: Market) -> pl.DataFrame:
+    """What the last close settled, and the options that have expired since, over a weekend or a holiday."""
+    assert market.last_close
+    series, since = market.last_close.series, market.last_close.day
+    settled, eve = series.filter("expired"), market.day - timedelta(days=1)
+    if eve > since:
+        ended = series.filter(pl.col("kind").is_in(kinds.OPTIONS), pl.col("expiry").is_between(since, eve, "right"))
+        if ended.height:
+            then = replace(market, day=eve, at=None, actions=tuple(it for it in market.actions if it.date <= since))
+            rows = with_marks(classify(ended["symbol"], then), then).with_columns(exposure=pl.lit(None, pl.Float64))
+            rows = with_settlements(rows, then).with_columns(
+                value=pl.col("price") * pl.col("multiplier") * pl.col("fx")
+            )
+            settled = pl.concat([settled, rows], how="diagonal_relaxed")
+    return settled.drop_nulls("exposure")
+
+
 def _with_earlier_settlements(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
     if market.last_close is None:
         return rows.with_columns(
             was_delivered=pl.lit(None, pl.Boolean), was_price=pl.lit(None, pl.Float64), was_date=pl.lit(None, pl.Date)
         )
-    was = market.last_close.series.filter("expired", pl.col("exposure").is_not_null())
+    was = earlier_settlements(market)
     rows = rows.join(
         was.select("symbol", was_delivered=EXERCISED, was_price="price", was_date="price_date"), on="symbol", how="left"
     )

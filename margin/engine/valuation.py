@@ -52,7 +52,7 @@ def value_securities(symbols: pl.Series, market: Market, exercised: Sequence[str
 
 def with_charges(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     """Adds what follows from a unit's price: its value, minimum, strategy margin and conversion loss."""
-    return _with_minimums(with_strategy_margin(_with_worth(series), market), market)
+    return with_minimums(with_strategy_margin(_with_worth(series), market), market)
 
 
 def class_moves(down: NDArray[np.float64], up: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -135,7 +135,7 @@ def _with_worth(series: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_minimums(series: pl.DataFrame, market: Market) -> pl.DataFrame:
+def with_minimums(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     minimum = pl.col("multiplier") * market.rulebook.minimum.per_contract
     if market.settings.occ_minimums:
         minimum = pl.coalesce("occ_minimum", minimum)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-Doubt = Literal["jump", "stale_growth", "above_bound"]
+Doubt = Literal["jump", "stale_growth", "above_bound", "settlement"]
 
 
 class Suspect(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -13,7 +13,7 @@ class Suspect(msgspec.Struct, frozen=True, omit_defaults=True):
     doubt: Doubt
     price: float
     price_date: date
-    # A jump's last trusted close; the factor by which a position changed; the most that an option can be worth.
+    # By doubt: the last trusted close, a position's growth, the most an option can be worth, the close it settled on.
     against: float
     since: date  # the first close to doubt it
     accounts: tuple[str, ...] = ()  # those that it makes incomplete

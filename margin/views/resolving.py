@@ -230,7 +230,7 @@ def _suspects(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None
         found = [("Correct it", url_at(run, "resolve_price", symbol=symbol))]
         found.append(("Confirm it", url_at(run, "resolve_confirm", symbol=symbol)))
         split = url_at(run, "corporate_action_new", symbol=symbol, day=suspect.since, kind="split")
-        return found if suspect.doubt == "above_bound" else [*found, ("Enter a split", split)]
+        return found if suspect.doubt in ("above_bound", "settlement") else [*found, ("Enter a split", split)]
 
     rows = [
         {
