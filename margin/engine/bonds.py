@@ -39,6 +39,7 @@ class Bonds:
         self._flows[:, 0] += _FACE
         self._growth = self._solved(price + coupon * accrued)
         self._size = (bonds["multiplier"] * bonds["fx"]).to_numpy()
+        self._value = price * self._size
         self._has_spread = (bonds["kind"] != "treasury").to_numpy()
 
     def gains(self, rates: float, credit: float) -> Floats:
@@ -46,6 +47,10 @@ class Bonds:
         shift = (rates + credit * self._has_spread) / 10_000 / 2
         shocked = self._growth + np.log1p(np.maximum(shift * np.exp(-self._growth), -0.5))
         return np.asarray((self._present(shocked).sum(axis=1) - self._present(self._growth).sum(axis=1)) * self._size)
+
+    def moves(self, rates: float, credit: float) -> Floats:
+        """As `gains`, for each dollar of value."""
+        return np.asarray(self.gains(rates, credit) / self._value)
 
     def _present(self, growth: Floats) -> Floats:
         return self._flows * np.exp(-growth[:, None] * self._periods)

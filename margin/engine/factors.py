@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 
 from margin.engine import kinds
-from margin.engine.bonds import has_cash_flows
+from margin.engine.bonds import Bonds, has_cash_flows
 from margin.engine.flags import Flag
 from margin.engine.groups import underlyings
 from margin.engine.market import Market
+from margin.engine.marks import with_marks
 from margin.engine.scenarios import VIX_DAYS, Scenario, Shock
 from margin.engine.securities import classify
-from margin.engine.series import Bools, Floats
+from margin.engine.series import Bools, Floats, Ints, index_in
 
 UNMOVED = {
     "unpriced": "It cannot be valued",
@@ -39,11 +40,13 @@ class Factors:
         self._series, self._market = series, market
         self.leverage = series["leverage"].to_numpy()
         self.is_debt = series["kind"].is_in(kinds.DEBT).to_numpy()
+        self._bonds, self._bond_of = _underlying_bonds(series, market)
+        self._follows_yield = self.is_debt | (self._bond_of >= 0)
         self._reached: dict[tuple[str, str], tuple[Bools, float]] = {}
 
     def moves(self, scenario: Scenario) -> Floats:
-        """The move of each series' base. A bond's price moves only where a shock names it."""
-        moves = scenario.market * self.leverage * ~self.is_debt
+        """The move of each series' base. A bond's moves only where a shock names it, and a contract on one follows it."""
+        moves = scenario.market * self.leverage * ~self._follows_yield
         if scenario.by_beta:
             moves = moves * self._beta
         if self.is_volatility.any():
@@ -52,11 +55,14 @@ class Factors:
         for shock in _widest_first(scenario.shocks):
             rows, leverage = self.reached(shock.scope, shock.name)
             moves = np.where(rows, shock.move / leverage * self.leverage, moves)
+        if self._bonds and (scenario.rates or scenario.credit):
+            by_yield = np.append(self._bonds.moves(scenario.rates, scenario.credit), 0.0)[self._bond_of]
+            moves = moves + by_yield * (1 + moves)
         return np.maximum(moves, -1.0)
 
     def gaps(self, sizes: Floats) -> Floats:
         """Series by sizes: the move of each base when its own class moves by that much. Bonds stay."""
-        return np.maximum(np.outer(self.leverage * ~self.is_debt, sizes), -1.0)
+        return np.maximum(np.outer(self.leverage * ~self._follows_yield, sizes), -1.0)
 
     def fading(self, scenario: Scenario) -> Floats | float:
         """The share of the scenario's volatility change that each series' expiry takes."""
@@ -147,6 +153,16 @@ class Factors:
             of_class, leverage = held.row(0) if held.height else found or (name, 1.0)
             where = (pl.col("class") == of_class) | is_named("class")
         return self._series.select(where).to_series().to_numpy(), leverage
+
+
+def _underlying_bonds(series: pl.DataFrame, market: Market | None) -> tuple[Bonds | None, Ints]:
+    """The bonds with cash flows that contracts are written on, held or not, and each row's among them or -1."""
+    on_debt = series["base_kind"].is_in(kinds.DEBT) & ~series["kind"].is_in(kinds.DEBT)
+    if market is not None and on_debt.any():
+        bonds = with_marks(classify(series["base"].filter(on_debt), market), market).filter(has_cash_flows(market))
+        if bonds.height:
+            return Bonds(bonds, market), np.where(on_debt.to_numpy(), index_in(series["base"], bonds["symbol"]), -1)
+    return None, np.full(series.height, -1)
 
 
 def _widest_first(shocks: Sequence[Shock]) -> list[Shock]:

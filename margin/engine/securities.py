@@ -183,7 +183,8 @@ def _dividend_yield(market: Market) -> pl.Expr:
 
 def volatility_betas(market: Market) -> pl.Expr:
     """The share of a change in volatility that a volatility product takes, leverage included. Null for the rest."""
-    stated = market.instruments.drop_nulls("volatility_beta").select("symbol", "volatility_beta")
+    # A security master may fill the column with zeros, which must not take its stocks out of every market scenario.
+    stated = market.instruments.filter(pl.col("volatility_beta") != 0).select("symbol", "volatility_beta")
     betas = market.rulebook.volatility.betas | dict(stated.iter_rows())
     own, of_class = (
         pl.col(name).replace_strict(betas, default=None, return_dtype=pl.Float64) for name in ("base", "class")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from margin.engine import kinds
+from margin.engine.forwards import ON_VOLATILITY
 from margin.engine.market import Market
 
 # What this module and `pairings` read, beyond the terms and prices that every charge needs.
@@ -49,7 +50,10 @@ def with_strategy_margin(series: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 def wholly_under_strategy(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     """The same series as an ordinary margin account would carry them."""
-    return with_strategy_margin(series.with_columns(admitted=False, conversion_loss=0.0), market)
+    # The model prices a VIX option on its forward, but the table's underlying is the index.
+    index = pl.when(ON_VOLATILITY, ~pl.col("expired")).then(pl.col("underlying_price") * pl.col("shares_per_unit"))
+    outside = series.with_columns(admitted=False, conversion_loss=0.0, spot=pl.coalesce(index, "spot"))
+    return with_strategy_margin(outside, market)
 
 
 def _pairing_terms(market: Market) -> dict[str, pl.Expr]:

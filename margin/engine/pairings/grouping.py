@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from margin.engine.pairings.legs import Blocks, find_blocks, matches
+from margin.engine.pairings.legs import Blocks, find_blocks, lots_of, matches
 from margin.engine.pairings.solver import Shapes, choose
 from margin.engine.pairings.table import Prices, candidates, spread_requirements
 from margin.engine.series import Floats, Holdings, Ints, Series
@@ -43,18 +43,20 @@ class Pairings:
 
     def __init__(self, holdings: Holdings, blocks: Blocks) -> None:
         self._holdings, self._blocks = holdings, blocks
-        self._patterns, self._spreads = candidates(blocks)
-        options, sizes = blocks.options, [len(it.legs[0]) for it in self._patterns]
+        self._lots = lots = lots_of(blocks.options)
+        self._patterns, self._spreads = candidates(blocks, lots)
+        options, sizes = lots.terms, [len(it.legs[0]) for it in self._patterns]
         self._pattern = np.repeat(np.arange(len(sizes)), sizes)
         lead = _joined([it.legs[0] for it in self._patterns], np.int64)
         self._with_shares = np.array([it.with_shares for it in self._patterns], dtype=bool)[self._pattern]
         uses = [(np.flatnonzero(self._pattern == n), leg) for n, it in enumerate(self._patterns) for leg in it.legs]
-        shape, option = (_joined([use[part] for use in uses], np.int64) for part in range(2))
+        shape, lot = (_joined([use[part] for use in uses], np.int64) for part in range(2))
         held = np.abs(blocks.shares.net)[options.block[lead]]
         most = np.where(self._with_shares, np.floor(held / options.shares[lead] + 1e-9), np.inf)
-        np.minimum.at(most, shape, options.contracts[option])
+        np.minimum.at(most, shape, options.contracts[lot])
         self._lead = lead
-        self._shapes = Shapes(options.block[lead], options.shares[lead] * self._with_shares, most, shape, option)
+        shares = options.shares[lead] * self._with_shares
+        self._shapes = Shapes(options.block[lead], shares, most, shape, lots.option[lot], lots.contracts[lot])
 
     @classmethod
     def of(cls, series: Series, holdings: Holdings) -> "Pairings | None":
@@ -64,9 +66,10 @@ class Pairings:
     def lowest(self, values: Series) -> Grouping:
         blocks, shapes, spreads = self._blocks, self._shapes, self._spreads
         prices = self._prices(values)
-        required = _joined([pattern.requirement(prices) for pattern in self._patterns], float)
-        alone = np.bincount(shapes.use_shape, prices.alone[shapes.use_option], len(required))
-        saving = alone + prices.stock[self._lead] * self._with_shares - required
+        by_lot = prices.by_lot(self._lots)
+        required = _joined([pattern.requirement(by_lot) for pattern in self._patterns], float)
+        alone = np.bincount(shapes.use_shape, prices.alone[shapes.use_option] * shapes.use_contracts, len(required))
+        saving = alone + by_lot.stock[self._lead] * self._with_shares - required
         counts, contracts = choose(blocks, shapes, saving, spreads, prices)
 
         # Pairings are numbered: the shapes, the spreads, and then each block's shares that net.
@@ -76,9 +79,10 @@ class Pairings:
         shape, stock = matches(shapes.block[backed], shares.block)
         drawn = (counts * shapes.shares)[backed[shape]] / np.abs(shares.net[shares.block[stock]]) * shares.kept[stock]
         used, member = shapes.use_option, spreads.member
+        in_shapes = counts[shapes.use_shape] * shapes.use_contracts
         legs = [
             (backed[shape], shares.position[stock], quantity[shares.position[stock]] * drawn),
-            (shapes.use_shape, options.position[used], options.sign[used] * counts[shapes.use_shape]),
+            (shapes.use_shape, options.position[used], options.sign[used] * in_shapes),
             (first_spread + spreads.member_set, options.position[member], options.sign[member] * contracts),
             (first_net + shares.block, shares.position, quantity[shares.position] * (1 - shares.kept)),
         ]

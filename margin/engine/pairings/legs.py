@@ -1,6 +1,6 @@
 """The positions that can be paired, in blocks: one owner's options and shares on one underlying."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import polars as pl
@@ -94,6 +94,30 @@ def find_blocks(series: Series, holdings: Holdings) -> Blocks | None:
         Options(**{name: column[live] for name, column in terms.items()}),
         Shares(position[~live], of_block, kept, net),
     )
+
+
+@dataclass(frozen=True)
+class Lots:
+    """What a fixed shape takes as a leg: one contract, or as many small ones as make a larger one of their block.
+
+    The first lots are the options themselves, in their order.
+    """
+
+    terms: Options
+    option: Ints
+    contracts: Floats  # of that option, in one lot
+
+
+def lots_of(options: Options) -> Lots:
+    sizes = np.unique(numbered(options.block, options.size), return_index=True)[1]
+    small, large = matches(options.block, options.block[sizes])
+    times = (options.size[sizes[large]] / options.size[small]).round(9)
+    fits = (times > 1) & (times == times.round()) & (times <= options.contracts[small])
+    option = np.concatenate([np.arange(len(options.block)), small[fits]])
+    count = np.concatenate([np.ones(len(options.block)), times[fits]])
+    each = Options(*(getattr(options, field.name)[option] for field in fields(Options)))
+    size, shares = (each.size * count).round(9), (each.shares * count).round(9)
+    return Lots(replace(each, contracts=each.contracts // count, size=size, shares=shares), option, count)
 
 
 def numbered(*columns: Ints | Floats | Bools) -> Ints:

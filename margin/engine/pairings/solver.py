@@ -34,6 +34,7 @@ class Shapes:
     most: Floats  # that the block's positions could form
     use_shape: Ints
     use_option: Ints
+    use_contracts: Floats
 
 
 @dataclass(frozen=True)
@@ -168,7 +169,7 @@ def _program(
     }
     used = shape_column[shapes.use_shape] >= 0
     entries: list[tuple[str, Ints, Ints, Floats | float]] = [
-        ("contracts", shapes.use_option[used], shape_column[shapes.use_shape[used]], 1.0),
+        ("contracts", shapes.use_option[used], shape_column[shapes.use_shape[used]], shapes.use_contracts[used]),
         ("contracts", member, member_column, 1.0),
         ("shares", shapes.block[offered], shape_column[offered], shapes.shares[offered]),
         ("balance", of_set * 2 + options.call[member], member_column, (options.sign * options.size)[member]),

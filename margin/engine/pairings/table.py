@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from margin.engine.pairings.legs import Blocks, Options, matches, numbered
+from margin.engine.pairings.legs import Blocks, Lots, Options, matches, numbered
 from margin.engine.series import Bools, Floats, Ints
 
 
@@ -21,10 +21,14 @@ class Prices:
     underlying: Floats  # the value of the shares that it delivers
     stock: Floats  # what that many of the block's shares require unpaired
 
+    def by_lot(self, lots: Lots) -> "Prices":
+        amounts = (self.premium, self.alone, self.underlying, self.stock)
+        return Prices(*(amount[lots.option] * lots.contracts for amount in amounts))
+
 
 @dataclass(frozen=True)
 class Pattern:
-    """Candidates of one fixed shape: each takes one contract of each of its legs, and perhaps the shares for one."""
+    """Candidates of one fixed shape: each takes one lot of each of its legs, and perhaps the shares for one."""
 
     name: str
     legs: tuple[Ints, ...]
@@ -51,10 +55,9 @@ class Spreads:
     loss: Floats  # of one contract of that member, if the underlying ends at that point
 
 
-def candidates(blocks: Blocks) -> tuple[list[Pattern], Spreads]:
-    options = blocks.options
-    verticals, spreads = _spreads(options)
-    patterns = [verticals, _straddles(options), _boxes(options), *_with_stock(options, blocks.shares.net)]
+def candidates(blocks: Blocks, lots: Lots) -> tuple[list[Pattern], Spreads]:
+    verticals, spreads = _spreads(blocks.options)  # a spread balances contracts of any sizes by itself
+    patterns = [verticals, _straddles(lots.terms), _boxes(lots.terms), *_with_stock(lots.terms, blocks.shares.net)]
     return [pattern for pattern in patterns if len(pattern.legs[0])], spreads
 
 
