@@ -40,7 +40,7 @@ class Tick(Protocol):
 
 
 ON_TICK = Hook[Tick]()
-ON_POSTED = Hook[Callable[["ImportOutcome"], object]]()  # after the API has stored a feed
+ON_POSTED = Hook[Callable[["ImportOutcome"], object]]()  # after the API or an upload has stored a feed
 
 
 @cache

@@ -18,6 +18,7 @@ from accounts.feeds.results import FeedError
 from accounts.feeds.samples import SAMPLES, sample_archive
 from accounts.feeds.sources import File, opened
 from accounts.forms.upload import MAX_FILES, ReplacementForm, UploadForm
+from accounts.hooks import ON_POSTED
 from accounts.importing.batch import describe_rows, label
 from accounts.models.books import BEGINNING, FeedImport, ImportedFile
 from accounts.services.imports import download_original, import_uploads
@@ -114,6 +115,8 @@ def try_import(request: HttpRequest, form: UploadForm, files: list[File], day: d
     if outcome.feed_import is None:
         messages.info(request, "Nothing changed: the books already hold everything in these files.")
         return redirect("upload")
+    for react in ON_POSTED:
+        react(outcome)
     messages.success(request, "The files are stored.")
     return redirect("import", outcome.feed_import.pk)
 

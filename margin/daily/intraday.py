@@ -137,7 +137,7 @@ def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[st
     stale = _resting_on(moved, earlier.series, for_symbols(inputs, moved).market)
     holders = earlier.held.filter(pl.col("symbol").is_in(stale.implode()))["account"]
     active = pl.concat([changed["trades"]["account"], changed["transfers"]["account"]])
-    numbers = _with_sister_accounts(pl.concat([holders, active]), inputs)
+    numbers = _with_sister_accounts(pl.concat([holders, active]), earlier, inputs)
     at = inputs.market.at
     if numbers.is_empty():
         return Workings(at, earlier.whole_at, earlier.series, earlier.held, earlier.accounts, seen, 0)
@@ -178,14 +178,14 @@ def _resting_on(moved: pl.Series, series: pl.DataFrame, market: Market) -> pl.Se
     return series.filter(pl.col("class").is_in(classes.implode()) | touched)["symbol"]
 
 
-def _with_sister_accounts(numbers: pl.Series, inputs: DayInputs) -> pl.Series:
+def _with_sister_accounts(numbers: pl.Series, earlier: Workings, inputs: DayInputs) -> pl.Series:
     """A parent's cover and a customer's house charges are shared, so such accounts are margined together."""
     named = described(numbers, inputs)
     theirs = pl.col("customer").is_in(named["customer"].implode())
     siblings = pl.col("parent").is_in(pl.concat([named["account"], named["parent"].drop_nulls()]).implode())
     assert inputs.prior
     sisters = inputs.accounts.filter(theirs | siblings)["account"].to_list()
-    known = {*inputs.prior.result.accounts, *inputs.prior.result.linked}
+    known = {*earlier.accounts, *inputs.prior.result.linked}
     return pl.Series(sorted({*numbers, *(number for number in sisters if number in known)}), dtype=pl.String)
 
 

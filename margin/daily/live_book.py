@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
+import msgspec
 import numpy as np
 import polars as pl
 
@@ -14,19 +15,28 @@ from margin.daily.inputs import PORTFOLIO_TYPES, DayInputs
 from margin.daily.linked import parent_excess, uncovered
 from margin.daily.narrowing import market_for
 from margin.daily.opening import HELD
-from margin.daily.results import AccountDay, DayResult
+from margin.daily.results import AccountDay, DayResult, Figures
 from margin.daily.roster import Entry, described
 from margin.daily.steps import by_owner, cash_flows, opening_cash
 from margin.daily.suspects import find_suspects, with_suspect_flags
 from margin.engine.flags import Flag
-from margin.engine.live_values import live_values, market_now
+from margin.engine.live_values import as_marked, live_values, market_now
 from margin.engine.market import Market
 from margin.engine.requirement import margin_holdings
 from margin.engine.revaluation import with_every_volatility
 from margin.engine.series import Holdings, Series
 from margin.rules.eligibility import Holds, paperwork_flags, product_flags
+from margin.rules.hedging import hedging_flags
 
-_UNTIL_THE_CLOSE = ("missing", "no_balance", "stale_balance")  # only a day's balances can end these
+# Only a close can find that their causes have ended.
+_UNTIL_THE_CLOSE = (
+    "missing",
+    "no_balance",
+    "stale_balance",
+    "unexplained_trades",
+    "unpriced_trades",
+    "liquidation_practice",
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +72,7 @@ def live_book(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> Liv
         for row in listed.iter_rows(named=True)
     ]
     positions = pl.concat([inputs.opening_positions.select(HELD), moves.select(HELD)])
-    suspects = find_suspects(table, positions, inputs)
+    suspects = find_suspects(as_marked(table), positions, inputs)
     series = Series(with_suspect_flags(table, suspects))
 
     cash = opening_cash(series, owners, inputs) + by_owner(owners, transfers, transfers["amount"].to_numpy())
@@ -79,7 +89,7 @@ def live_book(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> Liv
         margins = replace(margins, flags=margins.flags | flagged * Flag.SUSPECT_PRICE.value)
     figures, holds = in_cents(inputs.day, margins, holdings, cash.tolist()), special_holdings(series, holdings)
     accounts = {
-        entry.account: AccountDay(entry.customer, now, [*now.flags, *_flags(entry, holds.get(owner, Holds()), inputs)])
+        entry.account: AccountDay(entry.customer, now, _flags(entry, now, holds.get(owner, Holds()), inputs))
         for owner, (entry, now) in enumerate(zip(entries, figures, strict=True))
     }
     excess = {number: account.figures.excess for number, account in accounts.items()}
@@ -101,18 +111,22 @@ def apply_house_now(book: LiveBook, inputs: DayInputs) -> None:
         return
     close, inputs = inputs.prior.result, replace(inputs, market=market_now(inputs.market))
     series = Series(with_every_volatility(book.series.frame, inputs.market))
-    result = DayResult(inputs.day, close.firm, book.accounts, close.linked)
+    spare = parents_now(inputs)
+    linked = {number: msgspec.structs.replace(it, excess=spare.get(number)) for number, it in close.linked.items()}
+    result = DayResult(inputs.day, close.firm, book.accounts, linked)
     for number, margin in house_margins(
         inputs.policy.house, result, book.entries, series, book.holdings, inputs
     ).items():
         book.accounts[number].house = margin
 
 
-def _flags(entry: Entry, held: Holds, inputs: DayInputs) -> list[str]:
-    """Those that are the account's own, and not its positions'."""
+def _flags(entry: Entry, now: Figures, held: Holds, inputs: DayInputs) -> list[str]:
+    """Its positions' flags, and then its own."""
     was, market = inputs.before(entry.account), inputs.market
     first_trade = was.first_trade if was else None
-    flags = [flag for flag in _UNTIL_THE_CLOSE if flag in was.flags] if was else ["no_balance"]
+    flags = [*now.flags, *([flag for flag in _UNTIL_THE_CLOSE if flag in was.flags] if was else ["no_balance"])]
+    if was and was.unhedged and now.positions:
+        flags += hedging_flags(was.unhedged, was.figures.as_of)
     if held.index_futures:
         flags += ["futures_without_fcm"] * (not market.settings.fcm)
         flags += ["liquidate_or_transfer"] * inputs.decisions.firm_event

@@ -12,11 +12,12 @@ from accounts.money import ZERO
 from margin.daily.figures import in_cents
 from margin.daily.holds import special_holdings
 from margin.daily.results import Figures
+from margin.engine.expiry import DELIVERS, EXERCISED
 from margin.engine.flags import Flag
 from margin.engine.live_values import quoting
 from margin.engine.market import Market
 from margin.engine.requirement import margin_holdings
-from margin.engine.series import Holdings, Series, index_in, net_holdings
+from margin.engine.series import Floats, Holdings, Series, index_in, net_holdings
 from margin.engine.valuation import value_securities
 from margin.rules.eligibility import Holds
 
@@ -64,6 +65,15 @@ def at_given_prices(series: Series, prices: Mapping[str, float], market: Market)
     )
 
 
+def _arriving(series: Series, net: Floats, symbols: list[str]) -> Floats:
+    """What exercise and assignment have yet to deliver of each symbol. Trading that away is closing."""
+    if not series.frame["expired"].any():
+        return np.zeros(len(symbols))
+    exercised = series.frame.with_columns(net=net).filter(EXERCISED, pl.col("right").is_not_null())
+    shares = dict(exercised.group_by("underlying").agg((DELIVERS * pl.col("net")).sum()).rows())
+    return np.array([shares.get(symbol, 0.0) for symbol in symbols], dtype=float)
+
+
 def apply_order(
     day: date,
     series: Series,
@@ -77,7 +87,8 @@ def apply_order(
     held, size = index_in(positions["symbol"], series.frame["symbol"]), positions["quantity"].to_numpy()
     ordered = index_in(pl.Series(list(order), dtype=pl.String), series.frame["symbol"])
     quantity = np.array(list(order.values()), dtype=float)
-    had = np.bincount(held, size, minlength=series.frame.height)[ordered]
+    net = np.bincount(held, size, minlength=series.frame.height)
+    had = net[ordered] + _arriving(series, net, list(order))
     closing = np.where(had * quantity < 0, np.sign(quantity) * np.minimum(np.abs(had), np.abs(quantity)), 0)
     opening = (quantity - closing).round(8)
     parts = [(BEFORE, held, size), (AFTER, held, size), (AFTER, ordered, quantity), (OPENED, ordered, opening)]

@@ -17,7 +17,10 @@ from margin.engine.session_clock import expiry_times, share_left, wall_close
 from margin.engine.ticks import Ticks
 
 # `gap` is the mark less the model's value at the mark's time, and `volatility` is what is left of it for the time left.
-ANCHORS = pl.Schema({"symbol": pl.String(), "gap": pl.Float64(), "volatility": pl.Float64(), "carried": pl.Int32()})
+ANCHORS = pl.Schema(
+    {"symbol": pl.String(), "gap": pl.Float64(), "volatility": pl.Float64(), "carried": pl.Int32()}
+    | {"mark": pl.Float64(), "mark_spot": pl.Float64(), "mark_date": pl.Date()}
+)
 _LASTING = Flag.STALE | Flag.MARK_GAP | Flag.FALLBACK_VOLATILITY  # these end only with a new mark
 _SECONDS_A_YEAR = DAYS_A_YEAR * 86_400
 
@@ -40,6 +43,9 @@ def from_the_close(options: pl.DataFrame, now: datetime, market: Market, closing
         gap=gap,
         volatility=_remaining(options, volatility, years, since, now, market),
         carried=(pl.col("flags") & _LASTING.value).cast(pl.Int32),
+        mark=pl.when(pl.col("price_basis") != "model").then("price"),
+        mark_spot="spot",
+        mark_date="price_date",
     )
 
 
@@ -76,7 +82,27 @@ def from_the_day(options: pl.DataFrame, ticks: Ticks, now: datetime, market: Mar
         gap=marks - option_values(terms, volatility, terms.spot[:, None])[:, 0],
         volatility=_remaining(options, volatility, terms.years, since, now, market),
         carried=implied.is_null().cast(pl.Int32) * Flag.FALLBACK_VOLATILITY.value,
+        mark="mark",
+        mark_spot="spot",
+        mark_date=pl.lit(market.day),
     ).cast(ANCHORS)
+
+
+def without_dividends_gone(
+    anchors: pl.DataFrame, table: pl.DataFrame, gone: pl.DataFrame, market: Market
+) -> pl.DataFrame:
+    """A share with no price since its ex-date still has the dividend in it, which its options will never get."""
+    if gone.is_empty():
+        return anchors
+    rows = table.filter(MODELLABLE, pl.col("price_basis") == "model", pl.col("underlying_date") < market.day)
+    rows = rows.join(gone, left_on="underlying", right_on="symbol")
+    rows = rows.join(anchors.filter(pl.col("mark_date") < market.day).select("symbol", "gap"), on="symbol")
+    if rows.is_empty():
+        return anchors
+    terms, paid = model_terms(rows, market), (rows["paid"] * rows["shares_per_unit"]).to_numpy()
+    spots = np.column_stack([terms.spot, np.maximum(terms.spot - paid, 0.0)])
+    values = option_values(terms, rows["volatility"].to_numpy(), spots)
+    return anchors.update(rows.select("symbol", pl.col("gap") + values[:, 1] - values[:, 0]), on="symbol")
 
 
 def _remaining(

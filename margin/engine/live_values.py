@@ -13,7 +13,7 @@ from margin.engine.expiry import DIRECTION
 from margin.engine.flags import Flag
 from margin.engine.forwards import ON_VOLATILITY
 from margin.engine.house_model import MODELLABLE, model_terms
-from margin.engine.live_marks import from_the_close, from_the_day
+from margin.engine.live_marks import from_the_close, from_the_day, without_dividends_gone
 from margin.engine.market import Market
 from margin.engine.pricing import zero_volatility_value
 from margin.engine.revaluation import Revaluer, with_every_volatility
@@ -57,17 +57,32 @@ def live_values(
     ticks = Ticks(market, terms, unquoted, terms["underlying"].drop_nulls().unique())
     followed = ticks.followed().with_columns(basis=pl.lit(FOLLOWED))
     unquoted = unquoted.filter(~_among(followed["symbol"])).select("symbol", "price", basis=pl.lit("last_trade"))
+    starts = market.quotes.filter(_among(followed["symbol"]), ~_among(fills["symbol"]))
     market = quoting(market, pl.concat([followed, unquoted, _settled_at_the_open(options, ticks, now, market)]))
 
     running = options.filter(expiry_times(options, market.settings.calendar) > now) if options.height else options
     if running.is_empty():
-        return _with_sources(value_securities(symbols, market), market)
+        return _with_sources(_with_starts(value_securities(symbols, market), starts, closing), market)
     anchors = _anchors(running, was, fills, ticks, now, market, closing)
     # With a volatility for the day and no price, the engine gives the model's value and its ten points.
     table = value_securities(symbols, quoting(market, anchors.select("symbol", "volatility")))
     if market.at:
         table = _with_suppliers_difference(table, was, now, market, closing)
-    return _with_sources(_with_unreached(_moved(table, anchors, market), was, market), market)
+    table = _moved(table, without_dividends_gone(anchors, table, ticks.dividends_gone, market), market)
+    return _with_sources(_with_starts(_with_unreached(table, was, market), starts, closing), market)
+
+
+def as_marked(table: pl.DataFrame) -> pl.DataFrame:
+    """Each moved price put back to the mark that it came from, since moving a doubtful mark ends no doubt."""
+    if "mark" not in table.columns:
+        return table
+    moved = pl.col("mark").is_not_null()
+    return table.with_columns(
+        price=pl.coalesce("mark", "price"),
+        spot=pl.coalesce(pl.when(moved).then("mark_spot"), "spot"),
+        price_date=pl.when(moved).then("mark_date").otherwise("price_date"),
+        price_basis=pl.when(moved).then(pl.lit("price")).otherwise("price_basis"),
+    )
 
 
 def quoting(market: Market, rows: pl.DataFrame) -> Market:
@@ -165,9 +180,10 @@ def _marks(
         .filter(~overtaken.fill_null(False))
         .select("symbol", since=pl.coalesce("price_time", ended), mark="price", timed=timed | ~today, filled=False)
     )
-    filled = fills.lazy().filter(_among(options["symbol"]))
+    # A fill after the bell gives way to the closing mark.
+    filled, traded = fills.lazy().filter(_among(options["symbol"])), pl.col("time").clip(upper_bound=now)
     return (
-        pl.concat([filled.select("symbol", since="time", mark="price", timed=True, filled=True), quotes])
+        pl.concat([filled.select("symbol", since=traded, mark="price", timed=True, filled=True), quotes])
         .sort("since", maintain_order=True)
         .unique("symbol", keep="last")
         .join(was.lazy().select("symbol", was_volatility="volatility"), on="symbol", how="left")
@@ -249,6 +265,18 @@ def _with_unreached(table: pl.DataFrame, was: pl.DataFrame, market: Market) -> p
     kept = kept.update(dark.select("symbol", "price", "price_date"), on="symbol")
     kept = with_charges(kept, market).with_columns(pl.col("flags") | Flag.STALE.value)
     return pl.concat([kept, table], how="diagonal_relaxed").unique("symbol", keep="first").sort("symbol")
+
+
+def _with_starts(table: pl.DataFrame, starts: pl.DataFrame, closing: Market) -> pl.DataFrame:
+    """`starts` are the quotes from which futures and swaps were moved. One that was stale at the close still is."""
+    if starts.is_empty() or (stale := starts.filter(pl.col("price_date") < closing.day)).is_empty():
+        return table
+    marks = stale.select("symbol", mark="price", mark_spot=pl.lit(None, pl.Float64), mark_date="price_date")
+    return (
+        pl.concat([table, marks.clear()], how="diagonal")
+        .update(marks, on="symbol")
+        .with_columns(flags=pl.col("flags") | _among(stale["symbol"]).cast(pl.Int32) * Flag.STALE.value)
+    )
 
 
 def _with_sources(table: pl.DataFrame, market: Market) -> pl.DataFrame:

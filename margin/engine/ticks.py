@@ -35,6 +35,13 @@ class Ticks:
         ).unique("symbol")
         watched = pl.col("symbol").is_in(pl.concat([wanted, self.links["symbol"], self.links["leader"]]).implode())
         earlier = with_mini_indexes(market.last_closes.filter(watched), market).filter(watched)
+        self.dividends_gone = _dividends_gone(market)
+        if self.dividends_gone.height:  # the drop on an ex-date is no move
+            earlier = earlier.join(self.dividends_gone, on="symbol", how="left").with_columns(
+                price=pl.when(pl.col("paid") < pl.col("price"))
+                .then(pl.col("price") - pl.col("paid"))
+                .otherwise("price")
+            )
         # A price with no time is taken to have stood all day, or if the day is over to be its last.
         untimed = datetime.combine(market.day, time.min if market.at else time.max)
         origin = pl.col("origin").cast(pl.Enum(PRICE_ORIGINS)).to_physical()
@@ -94,6 +101,9 @@ class Ticks:
             self.latest.select(leader="symbol", led="time"), on="leader"
         )
         rows = rows.filter(pl.col("led") > _TIME, (_TIME == _LONG_AGO) | pl.col("timed"))
+        # A price that is too old to serve is no better for being moved.
+        too_old = self.market.quotes.filter(pl.col("price_date") < self.market.stale_from)["symbol"]
+        rows = rows.filter((_TIME > _LONG_AGO) | ~pl.col("symbol").is_in(too_old.implode()))
         return rows.select("symbol", price=self.levels_now(rows["symbol"]))
 
     def _as_of(self, symbols: pl.Series, times: pl.Series) -> pl.DataFrame:
@@ -114,3 +124,13 @@ class Ticks:
     @staticmethod
     def _all(moment: datetime, count: int) -> pl.Series:
         return pl.repeat(moment, count, dtype=pl.Datetime("us"), eager=True)
+
+
+def _dividends_gone(market: Market) -> pl.DataFrame:
+    """What each `symbol` has `paid` by going ex-dividend since the last close, and since its last price before today."""
+    since = market.last_close.day if market.last_close else market.day
+    gone = market.dividends.filter(pl.col("ex_date").is_between(since, market.day, closed="right"))
+    if gone.is_empty():
+        return gone.select("symbol", paid="amount")
+    gone = gone.join(market.last_closes.select("symbol", "price_date"), on="symbol")
+    return gone.filter(pl.col("ex_date") > pl.col("price_date")).group_by("symbol").agg(paid=pl.sum("amount"))

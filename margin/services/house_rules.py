@@ -217,9 +217,11 @@ def house_policy(day: date) -> dict[str, Any]:
     return {"house": tuple(terms_of(rule) for rule in in_force(day))}
 
 
-def house_extras(run: Run, number: str, series: Series, books: Holdings, market: Market) -> list[Decimal]:
-    """What the close's rules add to each alternative book of one account. Its customer's others are as they closed."""
-    rules, terms = stored.policy_of(run.seal).house, None
+def house_extras(
+    run: Run, number: str, series: Series, books: Holdings, market: Market, rules: tuple[Rule, ...] | None = None
+) -> list[Decimal]:
+    """What `rules`, or the close's, add to each alternative book of one account. Its sisters are as they closed."""
+    rules, terms = stored.policy_of(run.seal).house if rules is None else rules, None
     if rules:
         state = stored.result_of(run).accounts.get(number)
         customer = state.customer if state else Account.objects.get(number=number).customer.code

@@ -27,6 +27,7 @@ from margin.services import inbox_folder as folder
 from margin.services import inbox_manifests, inbox_taken
 from margin.services.alerts import Condition, raise_alert
 from margin.services.inbox_folder import Entry
+from margin.services.intraday import follow_delivered
 from margin.services.jobs import Progress
 
 KIND = inbox_taken.KIND
@@ -155,7 +156,7 @@ def _store(files: dict[Entry, bytes], refused: list[Entry]) -> bool:
         if ours.count() != len(files):
             return False  # another runner got there first, or a file has changed
         ours.update(imported=True)
-        import_feed(INBOX, feed)
+        outcome = import_feed(INBOX, feed)
         calendar, now = books.firm_settings().calendar, timezone.now()
         for kind in DAILY:
             if any(kind.removesuffix("s") in entry.name.lower() for entry in refused):
@@ -164,6 +165,7 @@ def _store(files: dict[Entry, bytes], refused: list[Entry]) -> bool:
                 source = _source(name, files)
                 if source and min(source.written, now) >= calendar.closing_time(day):
                     InboxArrival.objects.update_or_create(date=day, kind=kind, defaults={"at": now})
+    follow_delivered(outcome)
     return True
 
 

@@ -74,13 +74,21 @@ def start_revaluation(actor: Actor, at: datetime | None = None) -> Job:
 
 
 def follow_posted(outcome: ImportOutcome) -> None:
-    """Queues a revaluation for what the API has just stored. One that is still waiting will see it too."""
+    """Queues a revaluation for what has just been posted or uploaded. One that is still waiting will see it too."""
     close = stored.latest_run()
     later = {it.kind for it in outcome.changes if close and it.date and it.date > close.date}
     if outcome.feed_import is None or later.isdisjoint(FLOWING) or "positions" in later:
         return
     if not Job.objects.filter(kind="intraday", state=Job.State.QUEUED, key__startswith=_POSTED).exists():
         start_once(f"{_POSTED}{outcome.feed_import.pk}", "intraday", "Revalue for new prices and trades")
+
+
+def follow_delivered(outcome: ImportOutcome) -> None:
+    """As `follow_posted`, for the inbox. What it brings after the bell is for the close."""
+    calendar, now = books.firm_settings().calendar, timezone.now()
+    today = in_new_york(now).date()
+    if any(it.date == today and it.kind in FLOWING for it in outcome.changes) and now < calendar.closing_time(today):
+        follow_posted(outcome)
 
 
 def revaluation_after(run: Run | None) -> IntradayRun | None:

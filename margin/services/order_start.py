@@ -11,7 +11,7 @@ from accounts.models.customers import Account
 from accounts.money import ZERO
 from margin import stored
 from margin.daily.linked import parent_excess
-from margin.daily.live_book import fills_so_far, live_book, parents_now, values_now
+from margin.daily.live_book import apply_house_now, fills_so_far, live_book, parents_now, values_now
 from margin.daily.narrowing import for_accounts, for_symbols, market_for
 from margin.daily.orders import at_given_prices, series_with
 from margin.daily.results import AccountDay
@@ -19,6 +19,7 @@ from margin.engine.live_values import market_now
 from margin.engine.market import Market
 from margin.engine.series import Series
 from margin.models.runs import Run
+from margin.rules.house import Rule
 from margin.services.live_inputs import in_new_york, start_at
 
 
@@ -36,6 +37,8 @@ class OrderStart:
     overnight: pl.DataFrame  # what it held at the open
     fills: pl.DataFrame | None = None  # its trades in `positions`; None at the close
     book: tuple[Series, pl.DataFrame] | None = None  # of all `accounts`, where the close's no longer serves
+    house: tuple[Rule, ...] | None = None  # the session's rules; None at the close
+    house_spent: Decimal = ZERO  # of `cover`, on the house requirements of the parent's other sub-accounts
 
     @property
     def customer_equity(self) -> Decimal:
@@ -69,6 +72,7 @@ def at_the_close(run: Run, account: Account, legs: pl.Series, prices: Mapping[st
         other_equity=sum((result.linked[number].equity for number in owned if number in result.linked), ZERO),
         cover=_cover(account, siblings, result.accounts, parent_excess(result.linked)),
         overnight=positions,
+        house_spent=_house_spent(siblings, result.accounts),
     )
 
 
@@ -85,6 +89,8 @@ def live_at(at: datetime, account: Account, legs: pl.Series, prices: Mapping[str
     market = market_now(inputs.market)
     table = at_given_prices(Series(table), prices, market).frame
     book, own = live_book(pl.Series(numbers), table, inputs), pl.col("account") == account.number
+    if siblings:
+        apply_house_now(book, inputs)
     positions = book.positions.filter(own)
     linked = [closed.linked[it].equity + inputs.net_transfers.get(it, ZERO) for it in owned if it in closed.linked]
     accounts = {number: it for number, it in book.accounts.items() if number in owned}
@@ -101,7 +107,14 @@ def live_at(at: datetime, account: Account, legs: pl.Series, prices: Mapping[str
         overnight=inputs.opening_positions.filter(own),
         fills=inputs.live_trades.filter(own),
         book=(book.series, book.positions),
+        house=inputs.policy.house,
+        house_spent=_house_spent(siblings, book.accounts),
     )
+
+
+def _house_spent(siblings: list[str], accounts: Mapping[str, AccountDay]) -> Decimal:
+    margins = [accounts[number].house for number in siblings if number in accounts]
+    return sum((it.cover for it in margins if it), ZERO)
 
 
 def _related(account: Account) -> tuple[list[str], list[str]]:

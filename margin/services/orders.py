@@ -95,11 +95,11 @@ class OrderCheck:
 
     @property
     def priced(self) -> bool:
-        return self.order.book.legs["unpriced_reason"].is_null().all()
+        return all(reason.code != "unpriced" for reason in self.reasons)
 
     @property
     def complete(self) -> bool:
-        return self.priced and self.order.is_complete
+        return self.order.book.legs["unpriced_reason"].is_null().all() and self.order.is_complete
 
     def as_json(self) -> dict[str, Any]:
         order, effect = self.order, self.order.effect
@@ -171,10 +171,11 @@ def _judged(order: Order, start: OrderStart) -> OrderCheck:
     strict = books.firm_settings().order_deficit == "refuse"
     for finding, deepens in reversed(deficit_findings(effect, rules)):
         (reasons if order.withdrawal or (strict and deepens) else warnings).insert(0, finding)
-    if effect.only_reduces and not (order.withdrawal or unpriced):
+    reasons = unpriced + reasons
+    if effect.only_reduces and not order.withdrawal:
         why = " It is allowed even so, because it only closes positions and lowers the requirement."
         reasons, warnings = [], [Finding(it.code, it.rule, it.text + why) for it in reasons] + warnings
-    return OrderCheck(order, unpriced + reasons, warnings)
+    return OrderCheck(order, reasons, warnings)
 
 
 def _amount(withdrawal: Decimal | None) -> Decimal:
@@ -228,10 +229,15 @@ def _margined(
     now, run = start.accounts.get(account.number), start.run
     cash = now.figures.cash if now else ZERO
     book = apply_order(start.market.day, start.series, start.positions, cash, legs, prices, withdrawal)
-    extras = house_extras(run, account.number, book.series, book.holdings, start.market)
+    extras = house_extras(run, account.number, book.series, book.holdings, start.market, start.house)
 
     def covered(excess: Decimal) -> Decimal:
         return excess + min(max(-excess, ZERO), start.cover)
+
+    def house_covered(excess: Decimal, extra: Decimal) -> Decimal:
+        """A parent's excess goes to regulatory deficits first, and is used once."""
+        spare = max(start.cover - start.house_spent, covered(excess) - excess)
+        return excess - extra + min(max(extra - excess, ZERO), spare)
 
     effect = Effect(
         book.before.requirement,
@@ -243,8 +249,8 @@ def _margined(
         excess_before=covered(book.before.excess),
         extra_before=extras[BEFORE],
         extra_after=extras[AFTER],
-        house_excess_before=covered(book.before.excess - extras[BEFORE]),
-        house_excess_after=covered(book.after.excess - extras[AFTER]),
+        house_excess_before=house_covered(book.before.excess, extras[BEFORE]),
+        house_excess_after=house_covered(book.after.excess, extras[AFTER]),
     )
     return Order(run, account, stored.result_of(run).accounts.get(account.number), book, effect, start, withdrawal)
 

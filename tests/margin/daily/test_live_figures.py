@@ -215,3 +215,75 @@ def test_a_move_revalues_only_its_class_and_gives_what_the_whole_firm_would(monk
         assert (found.workings.valued, found.standing) == (valued, whole.standing)
         assert found.accounts.to_dicts() == whole.accounts.to_dicts()
     assert firm.revalue("10:06", found, **tables).workings.valued == 10
+
+
+def test_an_ex_date_moves_no_option_or_future_by_itself():
+    call, mark = "XYZ270319C00100000", black("C", 98, 100, 0.3)
+    firm = Firm(
+        f"A,{call},1; B,SSF,1",
+        f"XYZ,100; {call},{mark:.6f}; SSF,98",
+        dividends="symbol,ex_date,amount; XYZ,2026-03-06,2",
+        instruments="symbol,kind,underlying,style,right,strike,expiry; SSF,security_future,XYZ,,,,",
+    )
+    dropped = f"{TICKS}; 11:00,XYZ,98"
+    for tables in ({}, {"prices": dropped}, {"prices": f"{dropped}; 09:40,{call},{mark:.6f}"}):
+        assert firm.equity("11:00", **tables) == pytest.approx(100 * mark, abs=3)
+    assert firm.live("11:00", "B", prices=dropped)["equity"] == 0
+
+
+def test_an_impossible_mark_stays_suspect_while_it_is_moved():
+    put = "XYZ260417P00100000"
+    bad, good = (Firm(f"A,{put},1", f"XYZ,100; {put},{mark}") for mark in (400, 4))
+    assert "suspect_price" in bad.live("10:00", prices="symbol,price; XYZ,101")["flags"]
+    assert "suspect_price" not in bad.live("10:00", prices=f"{TICKS}; 09:45,{put},4")["flags"]
+    assert "suspect_price" in good.live("10:00", prices=f"{TICKS}; 09:45,{put},400")["flags"]
+
+
+@pytest.mark.parametrize(("priced", "flag"), [(date(2026, 3, 3), "stale"), (date(2026, 2, 20), "unpriced")])
+def test_following_its_index_makes_no_old_price_fresh(priced, flag):
+    firm = Firm("A,FUT,1", "SPX,5000; FUT,5050", priced, THURSDAY, instruments=FUTURE)
+    thursday = firm.inputs(positions="account,symbol,quantity; A,FUT,1", prices="symbol,price; SPX,5000")
+    firm.closed, firm.closing, firm.day = close_day(thursday), thursday.market, FRIDAY
+    assert flag in firm.closed.result.accounts["A"].flags
+    assert flag in firm.live("10:00", prices="symbol,price; SPX,5010")["flags"]
+    assert flag not in firm.live("10:00", prices="symbol,price; SPX,5010; FUT,5060")["flags"]
+
+
+def test_what_only_a_close_can_end_stays_flagged():
+    firm = Firm("A,XYZ,100", "XYZ,100", firm="setting,value; rulebook,nyse-2006-proposed")
+    was = firm.closed.result.accounts["A"]
+    was.flags.append("liquidation_practice")
+    assert {"liquidation_practice", *was.flags} <= set(firm.live("10:00", prices="symbol,price; XYZ,100")["flags"])
+
+
+def test_a_fill_after_the_bell_gives_way_to_the_closing_mark():
+    put = "SPXW260320P05900000"
+    tables = {"trades": f"{TRADES}; 1,A,16:10,{put},1,50", "prices": f"symbol,price; SPX,6000; {put},45"}
+    assert Firm("B,IBM,1", "SPX,6000; IBM,100").equity("17:00", **tables) == -500
+
+
+def test_an_early_close_after_a_holiday_counts_its_own_hours():
+    call, deviation = "SPXW261127C06000000", 0.01
+    prices = f"SPX,6000; {call},{black('C', 6000, 6000, deviation):.6f}"
+    firm = Firm(f"A,{call},1", prices, date(2026, 11, 25), date(2026, 11, 27))
+    left = 1 / (41.5 / 10 + 3.5)
+    assert firm.equity("12:00") == pytest.approx(100 * black("C", 6000, 6000, deviation * sqrt(left)), abs=0.5)
+    line = firm.live("13:30", prices=f"{TICKS}; 13:00,SPX,6010")
+    assert (line["equity"], line["requirement"]) == (1000, 0)
+
+
+def test_a_vix_option_moves_with_its_future_and_a_cancelled_fill_counts_nothing():
+    call, future = "VIX261216C00020000", "symbol,kind,underlying,multiplier,expiry; VXZ6,future,VIX,1000,2026-12-16"
+    firm = Firm(f"A,{call},1", f"VIX,15; VXZ6,20; {call},{black('C', 20, 20, 0.5):.6f}", instruments=future)
+    tables = {
+        "prices": f"{TICKS}; 10:00,VIX,30; 10:00,VXZ6,24",
+        "trades": f"{TRADES},cancelled; 1,A,09:45,{call},5,1,true",
+    }
+    assert firm.equity("10:00", **tables) == pytest.approx(100 * black("C", 24, 20, 0.5), abs=0.5)
+
+
+def test_an_option_keeps_its_worth_and_its_risk_through_a_rename():
+    put, actions = "XYZ260417P00100000", "date,symbol,kind,new_symbol; 2026-03-06,XYZ,rename,NEW"
+    plain, renamed = (Firm(f"A,XYZ,100; A,{put},2", f"XYZ,100; {put},5", **more) for more in ({}, {"actions": actions}))
+    was, now = plain.live("12:00", prices="symbol,price; XYZ,96"), renamed.live("12:00", prices="symbol,price; NEW,96")
+    assert (now["equity"], now["requirement"]) == (was["equity"], was["requirement"])

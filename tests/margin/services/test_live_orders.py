@@ -4,6 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
 from accounts.actors import COMMAND_LINE
@@ -11,8 +12,10 @@ from accounts.errors import NotPermitted, Refused
 from accounts.models.customers import Account
 from accounts.services.firm import change_settings
 from margin import stored
+from margin.models.intraday import IntradayRun
 from margin.models.restrictions import ManualRestriction
 from margin.services.house_rules import approve_rule, propose_rule
+from margin.services.intraday import live_figures
 from margin.services.orders import check_order
 from margin.services.restrictions import restrict_account
 from tests.support import close, load, status
@@ -122,3 +125,48 @@ def test_a_manager_restricts_an_account_until_a_day_and_can_lift_it(client_for, 
     assert [client.post(lift, {"reason": "Paid"}).status_code for _ in range(2)] == [200, 400]
     assert check_order(stored.latest_run(), "A", [("XYZ", 1)]).allowed
     assert status(THURSDAY)["accounts"]["A"]["restrictions"] == []
+
+
+def test_selling_assigned_shares_or_a_long_halted_stock_is_closing():
+    short_put, held = "XYZ260305P00110000", "account,symbol,quantity; B,HALT,100"
+    load(date(2026, 2, 20), positions=held, balances="account,cash; B,0", prices="symbol,price; HALT,10")
+    close(date(2026, 2, 20))
+    load(THURSDAY, prices="symbol,price; XYZ,100")
+    run = closed(f"A,{short_put},-10; B,HALT,100", "A,50000; B,0", accounts="account,ira; A,true")
+    for start in (run, NOON):
+        assigned, halted = check_order(start, "A", [("XYZ", -1000)]), check_order(start, "B", [("HALT", -100)])
+        assert (assigned.allowed, assigned.effect.requirement_before, assigned.effect.requirement_after) == (
+            True,
+            15_000,
+            0,
+        )
+        assert "ira" in codes(check_order(start, "A", [("XYZ", -1001)]).reasons)
+        assert (halted.allowed, halted.complete, halted.as_json()["requirement_after"]) == (True, False, 0)
+        assert "unpriced" in codes(check_order(start, "B", [("HALT", 1)]).reasons)
+
+
+def test_a_parents_excess_covers_house_requirements_once_under_the_sessions_rules(analyst, manager):
+    """Each sub-account has $15,000 against a house requirement of $20,000, and from Friday $25,000. P spares $12,000."""
+    terms = {"kind": "range", "scope": "all", "ground": "risk", "reason": "Gaps"}
+    for day, move in ((THURSDAY, 20), (FRIDAY, 25)):
+        approve_rule(manager.actor, propose_rule(analyst.actor, effective=day, down=move, up=move, **terms))
+    load(
+        THURSDAY,
+        accounts="account,customer,type,parent; P,ONE,margin,; A,ONE,portfolio,P; B,ONE,portfolio,P",
+        positions="account,symbol,quantity; A,XYZ,1000; B,XYZ,1000",
+        balances="account,cash,equity,requirement; A,-85000,,; B,-85000,,; P,,12000,0",
+        prices="symbol,price; XYZ,100",
+    )
+    run = close(THURSDAY)[0]
+    assert check_order(run, "A", [], withdrawal=Decimal(2000)).allowed
+    assert codes(check_order(run, "A", [], withdrawal=Decimal("2000.01")).reasons) == ["house_deficit"]
+    load(FRIDAY, transfers="account,amount; P,-3000; B,3000")
+    assert check_order(NOON, "B", [("XYZ", -1)]).effect.house_excess_before == -7000
+    assert live_figures(COMMAND_LINE, NOON).accounts["house_deficit"].to_list() == [1000, 7000]
+
+
+def test_an_upload_for_the_open_session_is_revalued_at_once(client_for, analyst):
+    closed()
+    prices = SimpleUploadedFile("prices.csv", b"date,time,symbol,price\n2026-03-06,11:00,XYZ,90\n")
+    client_for(analyst).post(reverse("upload"), {"files": [prices]})
+    assert IntradayRun.objects.get().deficit == 135_000 - 100_000
