@@ -180,8 +180,8 @@ def _write(removed: pl.DataFrame, added: pl.DataFrame) -> None:
                 copy.write(added.write_csv(include_header=False, quote_style="non_numeric"))
         else:
             where = "account_id = %s AND symbol = %s"
-            cursor.executemany(f"DELETE FROM {table} WHERE {where}", removed.select(_KEY).sort(_KEY).iter_rows())
-            rows = added.with_columns(pl.col("source_date").cast(pl.String)).iter_rows()
+            cursor.executemany(f"DELETE FROM {table} WHERE {where}", removed.select(_KEY).sort(_KEY).rows())
+            rows = added.with_columns(pl.col("source_date").cast(pl.String)).rows()
             cursor.executemany(f"INSERT INTO {table} ({columns}) VALUES ({', '.join(['%s'] * added.width)})", rows)
         for index in afterward:
             cursor.execute(f"CREATE INDEX {index.name} ON {table} ({', '.join(index.fields)})")

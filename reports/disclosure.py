@@ -201,7 +201,7 @@ def _acknowledgement(document: Document, account: Account | None) -> None:
             "I agree to the terms on which the firm provides a portfolio margin account.",
         ]
     )
-    for name in (owners_of(account) if account else []) or ["Printed name"] * 2:
-        document.signature(["Owner's signature", str(name), "Date"])
+    for name in [str(it) for it in (owners_of(account) if account else [])] or ["Printed name"] * 2:
+        document.signature(["Owner's signature", name, "Date"])
     document.heading("For the firm's use", 2)
     document.signature(["Date delivered", "Date received, signed", "Received by"])

@@ -61,7 +61,7 @@ class Prices(ApiView):
         given.is_valid(raise_exception=True)
         now = timezone.now().astimezone(NEW_YORK)
         rows = [{"date": now.date(), "time": now.time()} | row for row in given.validated_data["prices"]]
-        columns = [name for name in SentPriceSerializer().fields if any(name in row for row in rows)]
+        columns = [name for name in SentPriceSerializer().get_fields() if any(name in row for row in rows)]
         return import_rows(self.actor, "prices", columns, rows)
 
 

@@ -148,7 +148,7 @@ def _time_prices(batch: Batch, old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl
 
 def _warn_of_repeated_actions(batch: Batch, standing: pl.DataFrame, new: pl.DataFrame) -> None:
     """Two sources may date one action differently, and a corrected date leaves the first in place."""
-    terms = ["symbol", "kind", "new_symbol", pl.col("ratio").round(4)]
+    terms = [pl.col("symbol", "kind", "new_symbol"), pl.col("ratio").round(4)]
     others = pl.concat([standing.join(new, on="unit", how="anti"), new]).select(*terms, other="date")
     pairs = new.select(*terms, "date").join(others, on=["symbol", "kind", "new_symbol", "ratio"], nulls_equal=True)
     pairs = pairs.filter(pl.col("date") != pl.col("other"), (pl.col("date") - pl.col("other")).abs() <= ID_WINDOW)

@@ -60,7 +60,7 @@ def post(message: EmailMessage, username: str, kept: timedelta = KEPT) -> None:
     body, expires = encryption.encrypt(str(message.body)), timezone.now() + kept
     for address in message.to:
         OutgoingMail.objects.create(
-            to=address, subject=message.subject, body=body, username=username, expires=expires, due=timezone.now()
+            to=address, subject=str(message.subject), body=body, username=username, expires=expires, due=timezone.now()
         )
     for start in ON_MAIL:
         transaction.on_commit(start, robust=True)

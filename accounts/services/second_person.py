@@ -19,7 +19,7 @@ _APPROVERS = (Role.MANAGER, Role.ADMINISTRATOR)
 
 def second_person_bar(actor: Actor, others: Iterable[int | None]) -> str:
     """Why `actor` is no second person to the users with these ids, if they are not."""
-    people = {user.pk: user for user in User.objects.filter(pk__in={actor.user_id, *others} - {None})}
+    people = {user.pk: user for user in User.objects.filter(pk__in=[it for it in (actor.user_id, *others) if it])}
     this = people.pop(actor.user_id or 0, None)
     for other in people.values():
         if this and (keeper := _common_holder(this, other)):

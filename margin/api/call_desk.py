@@ -113,6 +113,6 @@ class Lift(ApiView):
 urlpatterns = [
     path("calls/owed/", Owed.as_view(), name="api-calls-owed"),
     path("accounts/<path:number>/follow-ups/", FollowUps.as_view(), name="api-follow-ups"),
-    path("accounts/<path:number>/restrictions/", Restrictions.as_view(), name="api-restrictions"),
+    path("accounts/<path:number>/restrictions/", Restrictions.as_view(), name="api-account-restrictions"),
     path("restrictions/<int:pk>/lift/", Lift.as_view(), name="api-restriction-lift"),
 ]

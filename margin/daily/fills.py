@@ -25,8 +25,8 @@ def step_keys(moves: pl.DataFrame, together: timedelta) -> pl.Series:
         for index in burst
     ]
     legs = legs.update(pl.DataFrame(bursts, {"place": pl.UInt32, "burst": pl.Int32}, orient="row"), on="place")
-    together = legs.filter(pl.col("symbol").n_unique().over(*_ORDER, "burst") > 1)
-    return rows.update(together.select("place", key=pl.format("order {} {}", "burst", "order")), on="place")["key"]
+    joined = legs.filter(pl.col("symbol").n_unique().over(*_ORDER, "burst") > 1)
+    return rows.update(joined.select("place", key=pl.format("order {} {}", "burst", "order")), on="place")["key"]
 
 
 def _bursts(times: list[datetime], together: timedelta) -> Iterator[range]:

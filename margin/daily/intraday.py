@@ -3,7 +3,7 @@
 It changes no call itself. Where the rulebook tests at any time, the services start a clock from its deficits.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import msgspec
@@ -18,7 +18,7 @@ from margin.daily.results import AccountDay, DayResult
 from margin.daily.risk import usage_by_holder
 from margin.daily.roster import described
 from margin.engine.live_values import live_values
-from margin.engine.market import Market
+from margin.engine.market import LastClose, Market
 from margin.engine.securities import classify
 from margin.engine.series import Series
 from margin.engine.session_clock import wall_close
@@ -84,6 +84,7 @@ def value_now(
     symbols: pl.Series, trades: pl.DataFrame, market: Market, closed: pl.DataFrame, closing: Market
 ) -> pl.DataFrame:
     """The series table at the market's time, with each row's `source`."""
+    market = replace(market, last_close=market.last_close or LastClose(closing.day, closed))
     return live_values(symbols, trades, market, closed, closing)
 
 

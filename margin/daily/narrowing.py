@@ -28,7 +28,7 @@ def for_symbols(inputs: DayInputs, symbols: pl.Series) -> DayInputs:
     if inputs.market.prices.height <= _SMALL:
         return inputs
     market = market_for(inputs.market, symbols)
-    prior = inputs.prior and market.last_close and replace(inputs.prior, series=market.last_close.series)
+    prior = replace(inputs.prior, series=market.last_close.series) if inputs.prior and market.last_close else None
     return replace(inputs, market=market, prior=prior)
 
 

@@ -156,7 +156,8 @@ def _proceeds(held: pl.DataFrame, market: Market, listed: pl.Series) -> tuple[pl
             if found.successor not in in_use:
                 found = adjustments.proceeds(symbol, since)
             if found.kinds:
-                units += [(symbol, name, size) for name, size in found.units.items()] or [(symbol, None, 0.0)]
+                units += [(symbol, name, size) for name, size in found.units.items()]
+                units += [] if found.units else [(symbol, None, 0.0)]
             if found.cash:
                 rate = with_marks(classify(pl.Series([symbol]), market), market)["fx"].item()
                 cash.append((symbol, found.cash * (rate or 0.0)))  # with no rate the position was never counted

@@ -87,7 +87,7 @@ def apply_order(
     held, size = index_in(positions["symbol"], series.frame["symbol"]), positions["quantity"].to_numpy()
     ordered = index_in(pl.Series(list(order), dtype=pl.String), series.frame["symbol"])
     quantity = np.array(list(order.values()), dtype=float)
-    net = np.bincount(held, size, minlength=series.frame.height)
+    net = np.bincount(held, size, minlength=series.frame.height).astype(float)
     had = net[ordered] + _arriving(series, net, list(order))
     closing = np.where(had * quantity < 0, np.sign(quantity) * np.minimum(np.abs(had), np.abs(quantity)), 0)
     opening = (quantity - closing).round(8)

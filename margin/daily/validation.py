@@ -49,7 +49,7 @@ def validate(closed: ClosedDay, inputs: DayInputs) -> tuple[Validation, dict[str
     values, by_model = compare_values(closed.series, inputs.market)
     tested = accounts.filter(pl.col("outcome") != "untested")
     loss, requirement = (-pl.col("gain")).clip(lower_bound=0), pl.col("requirement")
-    *sums, highest = tested.select(
+    required, lost, over, unsecured, highest = tested.select(
         requirement.sum(),
         loss.sum(),
         over=(loss - requirement).clip(lower_bound=0).sum(),
@@ -62,7 +62,10 @@ def validate(closed: ClosedDay, inputs: DayInputs) -> tuple[Validation, dict[str
         accounts.height - tested.height,
         int(tested["stale"].sum()),
         int((tested["outcome"] == "exception").sum()),
-        *map(cents, sums),  # type: ignore[arg-type]
+        cents(required),
+        cents(lost),
+        cents(over),
+        cents(unsecured),
         highest_use=highest,
         compared=values.height,
         outside=int(values["outside"].sum()),

@@ -149,12 +149,12 @@ class _Program:
         free, nudged = self._nudged(book, hopeful[problem.block])
         found = problem.unpaired(as_holdings(nudged * self.members[problem.block[free]])) if len(free) else 0
         slope[free] = (found - levels[problem.block[free]]) / (self.size[free] * _STEP)
-        for block in np.flatnonzero(hopeful):
+        for block in np.flatnonzero(hopeful).tolist():
             own = slope * self.members[block]
             limit = own @ beside - levels[block]
             self._add(limit, closed=own, blocks=-1.0 * (np.arange(self.blocks) == block))
             self._cuts.append((block, own, limit))
-        self.spent += np.count_nonzero(self.members[problem.block[free]])
+        self.spent += int(np.count_nonzero(self.members[problem.block[free]]))
         if problem.extra:
             free, nudged = self._nudged(book, self.size > 0)
             extra = problem.extra(as_holdings(np.vstack([book, nudged])))
@@ -164,7 +164,7 @@ class _Program:
         if self._answer is None:
             return True
         added = zip(self.rows[first:], self.limits[first:], strict=True)
-        return bool(sum(max(row @ self._answer - limit, 0) for row, limit in added) > self._near)
+        return bool(sum(max(float(row @ self._answer - limit), 0.0) for row, limit in added) > self._near)
 
     def tighten(self, closed: Floats) -> bool:
         """Aims lower by what these whole trades miss. False if they cure, or do all that can be done."""
@@ -192,7 +192,8 @@ class _Program:
 
     def rounded(self) -> list[Floats]:
         """Answers in which one trade after another is made whole, the dearest unit first."""
-        closed, steps = self.relaxed(), []
+        closed = self.relaxed()
+        steps: list[Floats] = []
         lower, upper = np.zeros(len(self.upper)), self.upper.copy()
         while closed is not None and len(steps) < _MOST_ROUNDINGS:
             steps.append(closed)

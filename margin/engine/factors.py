@@ -45,7 +45,7 @@ class Factors:
         self._reached: dict[tuple[str, str], tuple[Bools, float]] = {}
 
     def moves(self, scenario: Scenario) -> Floats:
-        """The move of each series' base. A bond's moves only where a shock names it, and a contract on one follows it."""
+        """The move of each series' base. A bond, and a contract on one, moves only by name or by its yield."""
         moves = scenario.market * self.leverage * ~self._follows_yield
         if scenario.by_beta:
             moves = moves * self._beta

@@ -59,7 +59,7 @@ class ClassBooks:
         distinct, place = np.unique(np.column_stack([self._kind[struck], strike[struck]]), axis=0, return_inverse=True)
         kind = distinct[:, 0].astype(np.int64)
         slot = np.arange(len(kind)) - np.searchsorted(kind, kind)
-        column = np.full(len(chosen), -1)
+        column = np.full(len(chosen), -1, dtype=np.int64)
         column[struck] = COLUMNS + slot[place.ravel()]
         counts = np.bincount(kind, minlength=self._kind.max() + 1)
 

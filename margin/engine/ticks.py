@@ -127,7 +127,7 @@ class Ticks:
 
 
 def _dividends_gone(market: Market) -> pl.DataFrame:
-    """What each `symbol` has `paid` by going ex-dividend since the last close, and since its last price before today."""
+    """What each `symbol` has `paid` by going ex-dividend since the last close and since its last earlier price."""
     since = market.last_close.day if market.last_close else market.day
     gone = market.dividends.filter(pl.col("ex_date").is_between(since, market.day, closed="right"))
     if gone.is_empty():

@@ -63,7 +63,7 @@ class ScenarioForm(forms.Form):
                 self.add_error(None, f"Shock {row} needs both a name and a move.")
         if not self.errors:
             terms = ("title", "market", "volatility", "days", "by_beta", "volatility_fades")
-            shifts = {name: data[name] or 0.0 for name in ("rates", "credit")}
+            shifts: dict[str, Any] = {name: data[name] or 0.0 for name in ("rates", "credit")}
             data["scenario"] = Scenario("", shocks=tuple(shocks), **{name: data[name] for name in terms}, **shifts)
         return data
 

@@ -162,7 +162,7 @@ def holders_of(actions: list[Action]) -> dict[Action, int]:
     """How many accounts each touches. Older actions are left out, since each would read another day's book."""
     runs = list(Run.objects.filter(current=True)[: RECENT + 1])
     before = {action: next((run for run in runs if run.date < action.date), None) for action in actions}
-    counts = {}
+    counts: dict[Any, int] = {}
     for run in runs:
         if own := [action for action in actions if before[action] == run]:
             held = stored.held_positions(run, Adjustments(tuple(own), frozenset()).touching())

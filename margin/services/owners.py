@@ -21,7 +21,7 @@ MOST_OWNERS, LONGEST_NAME, LONGEST_REASON = 50, 200, 2000
 
 
 def owners_of(account: Account) -> list[Owner]:
-    return list(account.owners.filter(removed=False))
+    return list(Owner.objects.filter(account=account, removed=False))
 
 
 def add_owner(actor: Actor, account: Account, name: str, signed: date | None = None) -> Owner:

@@ -56,7 +56,8 @@ def start_comparison(actor: Actor, run: Run) -> StrategyComparison:
 
 def comparison_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     comparison = StrategyComparison.objects.get(pk=arguments["comparison"])
-    run, found = comparison.run, {}
+    run = comparison.run
+    found: dict[str, Any] = {}
     accounts, market = list(stored.result_of(run).accounts.items()), stored.market_of(run.seal)
     series, positions = stored.series_of(run), storage.get_table(run.outputs.positions)
     for start in range(0, len(accounts), _ACCOUNTS_AT_ONCE):

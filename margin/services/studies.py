@@ -169,5 +169,6 @@ def outlook_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> 
 
 
 def validation_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
-    count = validate_period(actor, *(date.fromisoformat(arguments[end]) for end in ("first", "last")), progress)
+    first, last = (date.fromisoformat(arguments[end]) for end in ("first", "last"))
+    count = validate_period(actor, first, last, progress)
     return f"Validated {counted(count, 'close')}.", f"{reverse('validation')}?{urlencode(arguments)}"

@@ -115,7 +115,7 @@ def _closing_again(request: HttpRequest, actor: Actor, action: Action) -> str:
 def corporate_actions(request: HttpRequest) -> HttpResponse:
     declared, latest = service.declared_actions(), stored.latest_run()
     holders = service.holders_of([it.action for it in declared])
-    rows = [
+    rows: list[dict[str, Any]] = [
         _key(it.action)
         | {
             "date": it.action.date,
@@ -182,7 +182,7 @@ def corporate_action(request: HttpRequest) -> HttpResponse:
             note=f"As held at the close of {formats.day(run.date)}" if run else "",
             empty="No account held it." if run else "No close comes before it.",
             exclude=() if action.cash else ("cash",),
-            as_of=run and run.date,
+            as_of=run.date if run else None,
         ),
     }
     return render(request, "margin/corporate_action.html", context)

@@ -50,7 +50,7 @@ def _listing(request: HttpRequest, run: Run, rows: pl.DataFrame, key: str, name:
 @requires(Permission.VIEW)
 @with_run
 def greeks(request: HttpRequest, run: Run) -> HttpResponse:
-    context = outlook_context(run) | {"page": "greeks"}
+    context: dict[str, Any] = {**outlook_context(run), "page": "greeks"}
     if study := context["study"]:
         nothing = "No account held anything that moves with a share price."
         if name := request.GET.get("class"):

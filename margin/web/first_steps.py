@@ -53,7 +53,8 @@ def first_steps(actor: Actor) -> list[Step]:
             "Enter net capital",
             "A figure is on record."
             if capital
-            else "Each close tests customers' total requirement against ten times the figure in force that day.",
+            else "Each close tests customers' total requirement against ten times this figure."
+            + (f" Enter one that covers {formats.day(fed[-1])}." if fed else ""),
             capital is not None,
             "Enter it",
             to("capital", Permission.OPERATE),

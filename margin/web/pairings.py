@@ -47,8 +47,8 @@ def pairing_rows(explanation: Explanation) -> list[dict[str, Any]]:
         if name in ("stock", "option"):
             name = f"{'long' if left > 0 else 'short'}_{name}"
         about = {"underlying": position["underlying"] or position["symbol"], "name": name}
-        amounts = dict.fromkeys(("unpaired", "requirement"), None if rate is None else rate * abs(left))
-        rows.append(about | {"legs": [(position["symbol"], left)]} | amounts)
+        alone = dict.fromkeys(("unpaired", "requirement"), None if rate is None else rate * abs(left))
+        rows.append(about | {"legs": [(position["symbol"], left)]} | alone)
     return sorted(rows, key=lambda row: row["underlying"])
 
 

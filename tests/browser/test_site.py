@@ -20,14 +20,14 @@ def test_charts_draw_text_as_text_offer_no_sharing_and_lead_on(sign_in, auditor)
     assert page.evaluate("typeof Plotly") == "undefined"
 
 
-def test_an_administrator_adds_and_deactivates_a_person(sign_in, administrator, password):
+def test_an_administrator_invites_and_deactivates_a_person(sign_in, administrator):
     page = sign_in(administrator, "/people/")
-    page.get_by_role("link", name="Add a person").click()
+    page.get_by_role("link", name="Invite a person").click()
     page.get_by_label("Username").fill("dana")
     page.get_by_label("Manager").check()
-    page.get_by_label("Password", exact=True).fill(password)
-    page.get_by_label("Password again").fill(password)
-    page.get_by_role("button", name="Add person").click()
+    page.get_by_role("button", name="Invite").click()
+    expect(page.get_by_role("heading", name="Invitation for dana")).to_be_visible()
+    page.goto("/people/")
     page.get_by_role("link", name="dana", exact=True).click()
     page.once("dialog", lambda dialog: dialog.accept())
     page.get_by_role("button", name="Deactivate").click()

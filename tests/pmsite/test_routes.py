@@ -36,6 +36,8 @@ OPEN_TO_AN_AUDITOR = {
     "POST api/v1/packages/",
     "POST proof/",
     "POST api/v1/proofs/",
+    "POST validation/compute/",
+    "POST api/v1/validation/",
 }
 # The table in docs/security.md, written out so that a change to the grants fails here.
 MAY = {

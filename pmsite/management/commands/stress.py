@@ -40,7 +40,9 @@ class Command(TenpointCommand):
         stressed, rows = Stressed(run, summary), account_rows(run, table)
         if options["json"]:
             keys = (*SHOWN, "flags", "complete", "approximated")
-            accounts = {row["account"]: {key: row[key] for key in keys} | {"unmoved": []} for row in rows}
+            accounts: dict[str, Any] = {
+                row["account"]: {key: row[key] for key in keys} | {"unmoved": []} for row in rows
+            }
             for position in unmoved:
                 accounts[position.pop("account")]["unmoved"].append(position)
             self.print_json({"date": run.date, "firm": firm_json(stressed), "accounts": accounts})

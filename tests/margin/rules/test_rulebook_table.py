@@ -145,7 +145,7 @@ def test_the_raised_minimum_holds_in_the_replay_the_order_check_and_a_proposed_l
     assert (
         apply_order(closed.result.date, series, closed.positions, 0, {"ACME": 100, CALL: -1}).after.requirement == 225
     )
-    assert propose(closed.series, closed.positions, account.deficiency).steps[-1].requirement == 90
+    assert propose(closed.series, closed.positions, account.deficiency).steps[-1].requirement == 75  # one pair is left
 
 
 def day_trader(rulebook, start=date(2026, 3, 2), cash=200_000, **tables):

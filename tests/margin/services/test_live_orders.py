@@ -146,7 +146,7 @@ def test_selling_assigned_shares_or_a_long_halted_stock_is_closing():
 
 
 def test_a_parents_excess_covers_house_requirements_once_under_the_sessions_rules(analyst, manager):
-    """Each sub-account has $15,000 against a house requirement of $20,000, and from Friday $25,000. P spares $12,000."""
+    """Each sub-account has $15,000 against a house requirement of $20,000 ($25,000 from Friday). P spares $12,000."""
     terms = {"kind": "range", "scope": "all", "ground": "risk", "reason": "Gaps"}
     for day, move in ((THURSDAY, 20), (FRIDAY, 25)):
         approve_rule(manager.actor, propose_rule(analyst.actor, effective=day, down=move, up=move, **terms))

@@ -52,7 +52,7 @@ def test_a_day_trade_call_is_shown_met_and_brought_back(client_for, analyst):
     assert all(text in page for text in ("$120,000.00", "$52,500.00", "Peak deficit $15,000.00", "by $45,000.00"))
     assert "may be wrong" not in page
     assert "$15,000.00" in client.get(reverse("day_trading")).text
-    assert titles() == {"New pattern day trader: A", "Intraday deficit on Mar 3, 2026: A"}
+    assert titles() == {"New pattern day trader: A", "Peak deficit on Mar 3, 2026: A"}
     line = all_calls(run).get()
     assert [step.label for step in call_story.clock(line)] == ["T", "T+3", "T+6"]
     assert call_letter(run, account).render().startswith(b"%PDF")

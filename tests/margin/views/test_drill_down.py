@@ -116,7 +116,7 @@ def test_first_steps_name_the_rulebook_and_notice_capital_that_starts_too_late(p
     assert "nothing to close yet" in client_for(analyst).get(reverse("close")).content.decode()
     load("2026-03-05", positions="account,symbol,quantity; A,XYZ,1", capital="date,net_capital; 2026-03-06,1000")
     text = page("today")
-    assert "The first close will follow" in text and "CBOE Rules 12.4" in text
+    assert "The first close asks for the rulebook" in text and "CBOE Rules 12.4" in text
     assert "Enter one that covers Mar 5, 2026" in text
 
 

@@ -9,11 +9,12 @@ def test_a_market_call_is_shown_apart_and_unexplained_trades_cast_doubt(auditor,
     feed(0, 1000)
     feed(1, 1000, price=98)  # $14,000 against $14,700
     feed(2, 890, -100, price=98, cash=-73_220)  # ten more shares left than were sold
+    # Those ten left before the open, which paid $147 of the $700.
     close(DAYS[2])
     client, account = client_for(auditor), Account.objects.get(number="A")
     for name, key in (("account_liquidations", account.pk), ("customer_liquidations", account.customer_id)):
         page = client.get(reverse(name, args=[key])).text
-        assert all(words in page for words in ("Not counted", "paid $700.00", "This finding may be wrong"))
+        assert all(words in page for words in ("Not counted", "paid $553.00", "This finding may be wrong"))
     panel = client.get(reverse("customer", args=[account.customer_id])).text
     assert reverse("customer_liquidations", args=[account.customer_id]) in panel
     (row,) = client.get(reverse("api-liquidations")).json()["results"]
@@ -26,7 +27,7 @@ def test_the_api_gives_the_evidence_and_takes_a_managers_decision(analyst, manag
     case = client.get(reverse("api-account-liquidations", args=["A"])).json()
     assert (case["finding"], case["restricted_until"], case["decision"]) == ("2026-03-04", "2026-06-02", "undecided")
     (found,) = case["calls"][0]["liquidations"]
-    assert [float(amount) for amount in found["deficiencies"].values()] == [2000, 2000, 2000, 0, 0]
+    assert [float(amount) for amount in found["deficiencies"].values()] == [2000, 2000, 2000, 2000, 0, 0]
     assert (found["counted"], found["unexplained_trades"]) == (True, False)
     across = client.get(reverse("api-customer-liquidations", args=[account.customer.code])).json()
     assert across["calls"] == case["calls"]

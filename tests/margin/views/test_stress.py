@@ -51,7 +51,7 @@ def test_a_fall_of_a_fifth_reads_the_same_everywhere(client_for, auditor):
     assert client.get(reverse("api-stress-result", args=["grid_-20_+0"])).json()["firm"] == firm
     for url in (reverse("stress") + "?measure=times", reverse("scenario", args=["grid_-20_+0"])):
         page = client.get(url).text
-        assert all(figure in page for figure in ("$400,000", "$50,000", "25.2×", "1.0×"))
+        assert all(figure in page for figure in ("$400,000", "$50,000", "25.20×", "1.01×"))
     assert "−$400,000" in client.get(reverse("account_stress", args=[account.pk])).text
     assert "IBM alone gaps" in client.get(reverse("customer", args=[account.customer_id])).text
     assert "IBM alone gaps" in client.get(reverse("today")).text
