@@ -6,13 +6,12 @@ import polars as pl
 from accounts.feeds.prices import ranked
 from accounts.feeds.symbols import INDEX_OF_ROOT, option_terms
 from margin.engine import kinds
-from margin.engine.groups import VOLATILITY
+from margin.engine.groups import ON_VOLATILITY
 from margin.engine.market import Market
 from margin.engine.pricing import rates_at
 from margin.engine.pricing.options import Floats
 
 DAYS_A_YEAR = 365
-ON_VOLATILITY = pl.col("cash_settled") & pl.col("group").eq_missing(VOLATILITY)
 _LIVE = pl.col("kind").is_in(kinds.OPTIONS) & pl.col("cash_settled") & ~pl.col("expired")
 _CHAIN = ("index", "expiry")
 _NEAREST = 3  # pairs, so that one bad mark is outvoted

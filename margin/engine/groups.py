@@ -10,6 +10,7 @@ import polars as pl
 from margin.engine.market import Market
 
 VOLATILITY = "volatility"  # the product group of the VIX
+ON_VOLATILITY = pl.col("cash_settled") & pl.col("group").eq_missing(VOLATILITY)
 _MEMBER = {"symbol": pl.String, "kind": pl.String, "class": pl.String, "group": pl.String, "leverage": pl.Float64}
 _CODED = pl.col("class_group").str.contains(r"^\d+$")
 

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
-from margin.engine.forwards import DAYS_A_YEAR, ON_VOLATILITY, rates_for, with_forwards
+from margin.engine.forwards import DAYS_A_YEAR, rates_for, with_forwards
+from margin.engine.groups import ON_VOLATILITY
 from margin.engine.market import Market
 from margin.engine.marks import with_marks
 from margin.engine.pricing import CashDividends, Options, implied_volatility, option_values, zero_volatility_value
@@ -59,7 +60,10 @@ def option_gains(
     """
     mark = options["price"].fill_null(np.inf).to_numpy()[:, None]
     size = options["multiplier"].to_numpy() * options["fx"].to_numpy()
-    return np.maximum(shocked - unshocked, -mark) * size[:, None]
+    gains = shocked - unshocked
+    np.maximum(gains, -mark, out=gains)
+    gains *= size[:, None]
+    return gains
 
 
 def model_terms(options: pl.DataFrame, market: Market) -> Options:

@@ -11,7 +11,7 @@ from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.expiry import DIRECTION
 from margin.engine.flags import Flag
-from margin.engine.forwards import ON_VOLATILITY
+from margin.engine.groups import ON_VOLATILITY
 from margin.engine.house_model import MODELLABLE, model_terms
 from margin.engine.live_marks import from_the_close, from_the_day, without_dividends_gone
 from margin.engine.market import Market

@@ -1,10 +1,13 @@
 """From holdings to requirements: class totals, offsets, the minimum, strategy margin and conversion losses."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
 
 from margin.engine.pairings import Grouping, Pairings
 from margin.engine.series import Floats, Holdings, Ints, Series
@@ -71,7 +74,10 @@ class Margins:
 
 
 class Layout:
-    """Holdings as sparse matrices, built once and applied to any valuation of the same rows of series."""
+    """Holdings as sparse matrices, built once and applied to any valuation of the same rows of series.
+
+    A valuation's amounts may have a further axis of cases, unless it has pairings. The results then have it too.
+    """
 
     def __init__(self, series: Series, holdings: Holdings) -> None:
         self.series, self.owners = series, holdings.owners
@@ -95,17 +101,18 @@ class Layout:
     def class_totals(self, values: Series) -> ClassTotals:
         minimum = _charged(self._class_sides, values, "minimum")
         if self.raised is not None:
-            minimum += _charged(self._class_sides, values, "raised") * self.raised
-        return ClassTotals(self.owner, self.class_index, self.by_class @ values.gains, minimum)
+            minimum += _charged(self._class_sides, values, "raised") * _by_row(self.raised, minimum)
+        return ClassTotals(self.owner, self.class_index, _product(self.by_class, values.gains), minimum)
 
     def portfolio(self, classes: ClassTotals) -> Floats:
         # Most classes are single stocks, each a unit by itself, and need not go through the offsets.
         grouped = self._grouped
-        alone = np.where(grouped, 0, np.maximum(worst_loss(classes.points), classes.minimum))
-        total = np.bincount(self.owner, alone, minlength=self.owners).astype(float)
+        alone = np.maximum(worst_loss(classes.points), classes.minimum)
+        alone[grouped] = 0
+        total = _summed(self.owner, alone, self.owners)
         if self._tree:
             units = self._tree.units(classes.points[grouped], classes.minimum[grouped])
-            total += np.bincount(units.owner, units.requirement, minlength=self.owners)
+            total += _summed(units.owner, units.requirement, self.owners)
         return total
 
     @cached_property
@@ -143,6 +150,25 @@ def margin_holdings(series: Series, holdings: Holdings) -> Margins:
         classes=classes,
         series=series,
     )
+
+
+def _product(matrix: csr_array, amounts: Floats) -> Floats:
+    """`matrix @ amounts`, however many axes follow the first."""
+    flat = amounts.reshape(len(amounts), math.prod(amounts.shape[1:]))
+    return np.asarray(matrix @ flat).reshape(matrix.shape[0], *amounts.shape[1:])
+
+
+def _summed(group: Ints, amounts: Floats, groups: int) -> Floats:
+    """The sum of each group's rows."""
+    if amounts.ndim == 1:
+        return np.bincount(group, amounts, minlength=groups).astype(float)
+    adder = csc_array((np.ones(len(group)), group, np.arange(len(group) + 1)), shape=(groups, len(group)))
+    return np.asarray(adder @ amounts)
+
+
+def _by_row(values: NDArray[Any], amounts: Floats) -> NDArray[Any]:
+    """One value for each row of `amounts`, shaped to multiply them."""
+    return values.reshape(len(values), *(1,) * (amounts.ndim - 1))
 
 
 def _sides(held: csr_array) -> tuple[csr_array, csr_array]:
@@ -184,17 +210,17 @@ class OffsetTree:
             _, first, node = np.unique(key, return_index=True, return_inverse=True)
             owner, class_index, node_of_class = owner[first], class_index[first], node[node_of_class]
             adder = csr_array((np.ones(len(node)), (node, np.arange(len(node)))), shape=(len(first), len(node)))
-            self._tiers.append((owner, class_index, node_of_class, adder, level.offset_of_class[class_index][:, None]))
+            self._tiers.append((owner, class_index, node_of_class, adder, level.offset_of_class[class_index]))
 
     def units(self, class_points: Floats, class_minimum: Floats) -> Units:
         points, tiers = class_points, []
         for owner, class_index, node_of_class, adder, share in self._tiers:
-            gains, losses = adder @ np.maximum(points, 0), adder @ np.maximum(-points, 0)
-            points = offset(gains, losses, share)
+            gains, losses = _product(adder, np.maximum(points, 0)), _product(adder, np.maximum(-points, 0))
+            points = offset(gains, losses, _by_row(share, points))
             tiers.append(Offsets(owner, class_index, node_of_class, gains, losses, points))
 
         def per_unit(amounts: Floats) -> Floats:
-            return np.bincount(node_of_class, amounts, minlength=len(owner)).astype(float)
+            return _summed(node_of_class, amounts, len(owner))
 
         # The rule sets the minimum class by class, so one class's loss cannot absorb another's minimum.
         uncovered = per_unit(np.maximum(class_minimum - worst_loss(class_points), 0))
@@ -213,8 +239,8 @@ def offset(gains: Floats, losses: Floats, share: Floats) -> Floats:
 
 
 def worst_loss(points: Floats) -> Floats:
-    # Column by column: NumPy is slow to reduce along a short axis.
-    worst = np.zeros(len(points))
-    for column in points.T:
+    # Point by point: NumPy is slow to reduce along a short axis.
+    worst = np.zeros((len(points), *points.shape[2:]))
+    for column in points.swapaxes(0, 1):
         np.minimum(worst, column, out=worst)
     return 0.0 - worst

@@ -10,11 +10,12 @@ import polars as pl
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.bonds import Bonds, has_cash_flows
-from margin.engine.forwards import ON_VOLATILITY
+from margin.engine.groups import ON_VOLATILITY
 from margin.engine.house_model import MODELLABLE, model_terms, option_gains, with_volatilities
 from margin.engine.market import Market
 from margin.engine.pricing import Options, option_values
 from margin.engine.series import Floats
+from margin.engine.threads import in_threads
 from margin.engine.valuation import class_moves
 
 # Supplied values with no underlying price cannot go to the model. They are read off their own ten points instead.
@@ -48,6 +49,7 @@ class Revaluer:
         )
         self._exposure, self._modelled, self._approximated, self._is_bond = (it.to_numpy() for it in rows)
         self._options = series.filter(self._modelled)
+        self._marks = self._options.select("price", "multiplier", "fx")
         self._unshocked: Floats | None = None
 
     def gains(
@@ -95,13 +97,19 @@ class Revaluer:
             terms = replace(terms, rate=terms.rate + shift, dividend_yield=terms.dividend_yield + shift * no_carry)
         volatility, unshocked = volatility * scale[rows], np.empty((len(rows), 1))
         size = max(_CELLS_AT_ONCE // max(moves.shape[1], 1), 1)
-        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+
+        def fill(part: slice) -> None:
             some = terms if size >= len(rows) else terms.take(part)
-            spots = some.spot[:, None] * (1 + np.insert(moves[rows[part]], 0, 0.0, axis=1))
+            spots = np.ones((len(some), 1 + moves.shape[1]))
+            np.add(moves[rows[part]], 1, out=spots[:, 1:])
+            spots *= some.spot[:, None]
             values = option_values(some, volatility[part], spots)
             unshocked[part] = values[:, :1] if self._unshocked is None else self._unshocked[part]
-            found = option_gains(self._options.slice(part.start, size), values[:, 1:], unshocked[part])
-            gains[rows[part]] = np.where(np.isnan(found), 0.0, found)
+            found = option_gains(self._marks.slice(part.start, size), values[:, 1:], unshocked[part])
+            found[np.isnan(found)] = 0.0
+            gains[rows[part]] = found
+
+        list(in_threads(fill, [slice(start, start + size) for start in range(0, len(rows), size)]))
         self._unshocked = unshocked
 
 

@@ -13,6 +13,7 @@ from margin.engine.market import Market
 from margin.engine.revaluation import Revaluer
 from margin.engine.search import strike_moves
 from margin.engine.series import Floats, Holdings, Ints, Series
+from margin.engine.threads import in_threads
 
 LOWEST, HIGHEST = -1.0, 3.0
 RESOLUTION = 0.0001
@@ -43,10 +44,11 @@ def points_of_no_return(series: Series, market: Market, holdings: Holdings, equi
     positions = pl.DataFrame(
         {"owner": holdings.owner[kept], "row": holdings.series[kept], "quantity": holdings.quantity[kept]}
     ).with_columns(underlying=frame["class"].gather(holdings.series[kept]))
-    brackets = [
-        _first_steps(frame, market, positions.join(batch, on="underlying", how="semi"), batch, equity)
-        for batch in _batches(frame, positions)
-    ]
+
+    def first_steps(batch: pl.DataFrame) -> pl.DataFrame:
+        return _first_steps(frame, market, positions.join(batch, on="underlying", how="semi"), batch, equity)
+
+    brackets = list(in_threads(first_steps, list(_batches(frame, positions))))
     schema = {"owner": pl.Int64, "underlying": pl.String, "safe": pl.Float64, "lost": pl.Float64}
     ranges = frame.group_by(underlying="class").agg(pl.col("down", "up").first())
     safe, lost, reach = pl.col("safe").abs(), pl.col("lost").abs(), RANGES * pl.col("range")
@@ -93,8 +95,12 @@ def market_moves(
     moves = np.union1d(_both_ways(FINE), strikes.to_numpy())
     pnl = np.zeros((holdings.owners, len(moves)))
     held = sparse.csc_array((holdings.quantity, (holdings.owner, holdings.series)), (holdings.owners, frame.height))
-    for rows in _slices(frame.height, len(moves)):
-        pnl += held[:, rows] @ _gains(frame[rows], market, moves[None, :])
+
+    def gains(rows: slice) -> Floats:
+        return np.asarray(held[:, rows].tocsr() @ _gains(frame[rows], market, moves[None, :]))
+
+    for part in in_threads(gains, list(_slices(frame.height, len(moves)))):
+        pnl += part
 
     chosen = [_both_ways(COARSE)]
     for cushion in (equity, excess):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from margin.engine import kinds
-from margin.engine.forwards import ON_VOLATILITY
+from margin.engine.groups import ON_VOLATILITY
 from margin.engine.market import Market
 
 # What this module and `pairings` read, beyond the terms and prices that every charge needs.

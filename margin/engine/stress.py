@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,12 @@ from margin.engine.market import Market
 from margin.engine.requirement import Layout
 from margin.engine.revaluation import Revaluer, with_debt_exposure
 from margin.engine.scenarios import Scenario, uniform
-from margin.engine.series import Floats, Holdings, Series
-from margin.engine.valuation import CHARGE_INPUTS, class_moves, security_moves, with_charges
+from margin.engine.sections import Cases, Section
+from margin.engine.series import Floats, Holdings, Series, index_in
+from margin.engine.threads import in_threads
 
 _STILL = uniform(0.0)
-_ROWS_AT_ONCE = 1_300_000  # series × scenarios: enough to spread the overhead, little enough to bound memory
+_ROWS_AT_ONCE = 12_000_000  # series × scenarios whose moves are held together
 
 
 @dataclass(frozen=True)
@@ -38,121 +39,121 @@ class NameGap:
     outcome: Outcome
 
 
-class _Shocked(Series):
-    """One scenario's rows of a table that holds many. Its amounts are slices of arrays, which cost no Polars call."""
-
-    def __init__(self, stacked: Series, rows: slice, points: Floats) -> None:
-        self._stacked, self._rows, self.gains = stacked, rows, points
-
-    @cached_property
-    def frame(self) -> pl.DataFrame:  # type: ignore[override]
-        return self._stacked.frame[self._rows].with_columns(**dict(zip(POINTS, self.gains.T, strict=True)))
-
-    def amounts(self, column: str) -> Floats:
-        return self.gains[:, POINTS.index(column)] if column in POINTS else self._stacked.amounts(column)[self._rows]
-
-
 class Stresser:
     """One set of holdings, ready for any number of scenarios. `series` must have every volatility."""
 
     def __init__(self, series: Series, market: Market, holdings: Holdings) -> None:
         self.series, self.market, self.holdings = series, market, holdings
-        frame = series.frame
-        self.revaluer = Revaluer(with_debt_exposure(frame), market)
-        self.factors = Factors(frame, market)
-        self.layout = Layout(series, holdings)
-        self._points = security_moves(frame, class_moves(frame["down"].to_numpy(), frame["up"].to_numpy()))
+        self.factors = Factors(series.frame, market)
+        self._whole = Section(series, market, holdings)
         self._requirement: Floats | None = None  # by the house model, with nothing moved
+
+    @property
+    def revaluer(self) -> Revaluer:
+        return self._whole.revaluer
+
+    @property
+    def layout(self) -> Layout:
+        return self._whole.layout
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        return self._whole.split()
 
     def run(self, scenarios: Sequence[Scenario], progress: Callable[[int], None] | None = None) -> Outcome:
         wanted = [*scenarios, *([_STILL] if self._requirement is None else [])]
-        pnl, requirement = (np.zeros((len(wanted), self.holdings.owners)) for _ in range(2))
+        pnl, requirement = (np.zeros((self.holdings.owners, len(wanted))) for _ in range(2))
         done = 0
         for batch in _batches(wanted, max(_ROWS_AT_ONCE // max(self.series.frame.height, 1), 1)):
-            for index, shocked in zip(batch, self.shocked([wanted[index] for index in batch]), strict=True):
-                pnl[index] = self.layout.held @ shocked.amounts("gain")
-                requirement[index] = self.layout.requirement(shocked)
+            pnl[:, batch], requirement[:, batch] = self._outcomes([wanted[index] for index in batch])
             done += len(batch)
             if progress:
                 progress(min(done, len(scenarios)))
         if self._requirement is None:
-            self._requirement = requirement[-1]
-        return Outcome(pnl[: len(scenarios)].T, (requirement[: len(scenarios)] - self._requirement).T)
+            self._requirement = requirement[:, -1]
+        return Outcome(pnl[:, : len(scenarios)], requirement[:, : len(scenarios)] - self._requirement[:, None])
+
+    def _outcomes(self, scenarios: Sequence[Scenario]) -> tuple[Floats, Floats]:
+        """Each owner's gain and requirement, by scenario."""
+        moves = np.stack([self.factors.moves(scenario) for scenario in scenarios])
+
+        def work(task: tuple[Section, list[int]]) -> tuple[Floats, Floats]:
+            section, batch = task
+            cases = self._cases(
+                section, moves[np.array(batch)[:, None], section.rows].T, [scenarios[it] for it in batch]
+            )
+            return section.layout.held @ cases.amounts("gain"), section.requirement(cases)
+
+        tasks = [(section, batch) for section in self._sections for batch in _batches(scenarios, section.most_cases)]
+        pnl, requirement = (np.zeros((self.holdings.owners, len(scenarios))) for _ in range(2))
+        for (section, batch), (gain, required) in zip(tasks, in_threads(work, tasks), strict=True):
+            cells = section.owners[:, None], np.array(batch)
+            pnl[cells] += gain
+            requirement[cells] += required
+        return pnl, requirement
 
     def largest_name_gap(self, size: float) -> NameGap:
         """A name is any class but a broad index."""
-        frame, holdings = self.series.frame, self.holdings
-        still, down, up = self.moved(self.factors.gaps(np.array([0, -size, size])).T)
-        self._requirement = self.layout.requirement(still)
-        positions = pl.DataFrame(
-            {
-                "owner": holdings.owner,
-                "name": frame.select(pl.when(pl.col("breadth") != "broad").then("class"))
-                .to_series()
-                .gather(holdings.series),
-                "down": down.amounts("gain")[holdings.series] * holdings.quantity,
-                "up": up.amounts("gain")[holdings.series] * holdings.quantity,
-            }
-        )
-        worst = (
-            positions.drop_nulls("name")
-            .group_by("owner", "name")
-            .agg(pl.col("down", "up").sum().round(4))
-            .with_columns(
-                pnl=pl.min_horizontal("down", "up"), side=pl.when(pl.col("down") <= pl.col("up")).then(1).otherwise(2)
+        frame, owners, moves = self.series.frame, self.holdings.owners, np.array([0, -size, size])
+        gaps, names = self.factors.gaps(moves), frame["class"].unique().sort()
+        name_of = np.where((frame["breadth"] != "broad").to_numpy(), index_in(frame["class"], names), -1)
+
+        def gapped(section: Section) -> tuple[Cases, pl.DataFrame]:
+            cases, held = self._cases(section, gaps[section.rows], [_STILL] * 3), section.holdings
+            key, book = np.unique(
+                section.owners[held.owner] * (len(names) + 1) + name_of[section.rows][held.series] + 1,
+                return_inverse=True,
             )
-            .filter(pl.col("pnl") < 0)
-            .sort("pnl", "name")
-            .unique("owner", keep="first")
-        )
-        # Each position points into one of three copies of the table: unshocked, down or up.
-        side = positions.join(worst, on=["owner", "name"], how="left", maintain_order="left")["side"].fill_null(0)
-        copies = Series(pl.concat([frame.with_columns(it.frame.get_columns()) for it in (still, down, up)]))
-        rows = holdings.series + side.to_numpy().astype(np.int64) * frame.height
-        gapped = Layout(copies, replace(holdings, series=rows))
-        chosen = pl.DataFrame({"owner": np.arange(holdings.owners)}).join(
-            worst, on="owner", how="left", maintain_order="left"
-        )
-        outcome = Outcome(
-            (gapped.held @ copies.amounts("gain"))[:, None], (gapped.requirement(copies) - self._requirement)[:, None]
-        )
-        return NameGap(
-            chosen["name"].to_list(), np.array([0, -size, size])[chosen["side"].fill_null(0).to_numpy()], outcome
-        )
+            gains = cases.amounts("gain")[held.series] * held.quantity[:, None]
+            down, up = (np.bincount(book, gains[:, side], len(key)).astype(float).round(4) for side in (1, 2))
+            owner, name = np.divmod(key, len(names) + 1)
+            books = {"owner": owner, "name": name - 1, "pnl": np.minimum(down, up), "side": np.where(down <= up, 1, 2)}
+            return cases, pl.DataFrame(books).filter(pl.col("pnl") < 0, pl.col("name") >= 0)
+
+        found = list(in_threads(gapped, self._sections))
+        worst = pl.concat(books for _, books in found).sort("pnl", "name").unique("owner", keep="first")
+        name, side = np.full(owners, -1), np.zeros(owners, dtype=np.int64)
+        name[worst["owner"].to_numpy()], side[worst["owner"].to_numpy()] = worst["name"], worst["side"]
+
+        pnl, requirement = np.zeros(owners), np.zeros((owners, 2))
+        for section, (cases, _) in zip(self._sections, found, strict=True):
+            held = section.holdings
+            owner = section.owners[held.owner]
+            gain, required = section.mixed(cases, side[owner] * (name_of[section.rows][held.series] == name[owner]))
+            pnl[section.owners] += gain
+            requirement[section.owners] += np.column_stack([section.layout.requirement(cases.one(0)), required])
+        self._requirement = requirement[:, 0]
+        outcome = Outcome(pnl[:, None], requirement[:, 1:] - requirement[:, :1])
+        return NameGap([names[int(it)] if it >= 0 else None for it in name], moves[side], outcome)
 
     def shocked(self, scenarios: Sequence[Scenario]) -> list[Series]:
         """The amounts of each series after each scenario, with its `gain`."""
-        return self._shocked(np.stack([self.factors.moves(scenario) for scenario in scenarios]), scenarios)
+        cases = self._cases(self._whole, np.column_stack([self.factors.moves(it) for it in scenarios]), scenarios)
+        return [cases.one(index) for index in range(len(scenarios))]
 
     def moved(self, moves: Floats) -> list[Series]:
         """As `shocked`, when only prices move. `moves` are each base's: cases by series."""
-        return self._shocked(moves, [_STILL] * len(moves))
+        cases = self._cases(self._whole, moves.T, [_STILL] * len(moves))
+        return [cases.one(index) for index in range(len(moves))]
 
-    def _shocked(self, moves: Floats, scenarios: Sequence[Scenario]) -> list[Series]:
-        """`moves` are scenarios by series."""
-        frame, (count, rows) = self.series.frame, moves.shape
-        gain, points = np.empty(moves.shape), np.empty((count, rows, len(POINTS)))
-        for indexes in _alike(scenarios):
-            own = moves[indexes].T[:, :, None]
-            around = np.concatenate([own, (1 + own) * (1 + self._points[:, None, :]) - 1], axis=2)
-            flat = around.reshape(rows, len(indexes) * around.shape[2])
-            gains = _revalued(self.revaluer, self.factors, flat, scenarios[indexes[0]]).reshape(around.shape)
-            for place, index in enumerate(indexes):
-                gain[index] = gains[:, place, 0]
-                np.subtract(gains[:, place, 1:], gains[:, place, :1], out=points[index])
-        price = pl.col("price") + pl.col("gain") / (pl.col("multiplier") * pl.col("fx"))
-        stacked = (
-            pl.concat([frame.select(CHARGE_INPUTS)] * count, rechunk=True)
-            .with_columns(gain=gain.ravel())
-            .with_columns(
-                pl.col("spot", "exposure") * pl.Series(1 + moves.ravel()),
-                price=pl.when(pl.col("kind").is_in(["swap", "forward"]))
-                .then(price)
-                .otherwise(price.clip(lower_bound=0)),
-            )
-        )
-        whole = Series(with_charges(stacked, self.market))
-        return [_Shocked(whole, slice(index * rows, (index + 1) * rows), points[index]) for index in range(count)]
+    def _cases(self, section: Section, moves: Floats, scenarios: Sequence[Scenario]) -> Cases:
+        """`moves` are the section's series by scenarios."""
+        parts, sets = [], _alike(scenarios)
+        for indexes in sets:
+            own = moves[:, None, indexes]
+            around = np.empty((len(moves), 1 + len(POINTS), len(indexes)))
+            around[:, :1] = own
+            np.multiply(1 + own, 1 + section.points[:, :, None], out=around[:, 1:])
+            around[:, 1:] -= 1
+            flat, scenario = around.reshape(len(moves), (1 + len(POINTS)) * len(indexes)), scenarios[indexes[0]]
+            fading = np.broadcast_to(self.factors.fading(scenario), self.series.frame.height)[section.rows]
+            parts.append(_revalued(section.revaluer, fading, flat, scenario).reshape(around.shape))
+        gains = parts[0]
+        if len(parts) > 1:
+            gains = np.empty((len(moves), 1 + len(POINTS), len(scenarios)))
+            for indexes, part in zip(sets, parts, strict=True):
+                gains[:, :, indexes] = part
+        return Cases(section, moves, gains[:, 0].copy(), gains[:, 1:] - gains[:, :1])
 
 
 def scenario_gains(series: pl.DataFrame, market: Market, scenarios: Sequence[Scenario]) -> Floats:
@@ -161,7 +162,7 @@ def scenario_gains(series: pl.DataFrame, market: Market, scenarios: Sequence[Sce
     gains = np.empty((series.height, len(scenarios)))
     for indexes in _alike(scenarios):
         moves = np.column_stack([factors.moves(scenarios[index]) for index in indexes])
-        gains[:, indexes] = _revalued(revaluer, factors, moves, scenarios[indexes[0]])
+        gains[:, indexes] = _revalued(revaluer, factors.fading(scenarios[indexes[0]]), moves, scenarios[indexes[0]])
     return gains
 
 
@@ -170,8 +171,8 @@ def scenario_moves(series: pl.DataFrame, scenario: Scenario, market: Market | No
     return Factors(series, market).moves(scenario)
 
 
-def _revalued(revaluer: Revaluer, factors: Factors, moves: Floats, scenario: Scenario) -> Floats:
-    scale = 1 + scenario.volatility * factors.fading(scenario)
+def _revalued(revaluer: Revaluer, fading: Floats | float, moves: Floats, scenario: Scenario) -> Floats:
+    scale = 1 + scenario.volatility * fading
     return revaluer.gains(moves, scale, scenario.days, scenario.rates, scenario.credit)
 
 
@@ -180,7 +181,8 @@ def _alike(scenarios: Sequence[Scenario]) -> list[list[int]]:
     alike = defaultdict(list)
     for index, it in enumerate(scenarios):
         alike[it.volatility, it.volatility_fades and bool(it.volatility), it.days, it.rates, it.credit].append(index)
-    return list(alike.values())
+    # Those that leave volatility alone come first, since their solve gives today's value too.
+    return sorted(alike.values(), key=lambda indexes: bool(scenarios[indexes[0]].volatility))
 
 
 def _batches(scenarios: Sequence[Scenario], size: int) -> list[list[int]]:

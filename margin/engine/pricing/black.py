@@ -10,11 +10,22 @@ MAX_DEVIATION = 16.0  # here a value equals its upper bound to the last digit
 
 
 def black_value(forward: Floats, strike: Floats, deviation: Floats, sign: Floats) -> Floats:
+    # In place, since a stress test comes here for hundreds of millions of values.
     with np.errstate(divide="ignore", invalid="ignore"):
-        d1 = np.log(forward / strike) / deviation + deviation / 2
-        value = sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - deviation)))
-    payoff = np.maximum(sign * (forward - strike), 0.0)
-    return np.where((forward == 0) | (strike <= 0), payoff, np.maximum(value, payoff))
+        d1 = np.asarray(np.log(forward / strike) / (sign * deviation) + sign * deviation / 2)
+        d2 = np.asarray(d1 - sign * deviation)
+        value, paid = ndtr(d1, out=d1), ndtr(d2, out=d2)
+        value *= forward
+        paid *= strike
+        value -= paid
+        value *= sign
+    payoff = np.subtract(forward, strike, out=paid)
+    payoff *= sign
+    np.maximum(payoff, 0.0, out=payoff)
+    np.maximum(value, payoff, out=value)
+    if np.any(certain := (forward == 0) | (strike <= 0)):
+        np.copyto(value, payoff, where=certain)
+    return value
 
 
 def black_vega(forward: Floats, strike: Floats, deviation: Floats) -> Floats:

@@ -1,12 +1,11 @@
 """Sizes a finite-difference grid for each series and shares the solves among threads."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from margin.engine.pricing.options import Floats, Ints, Options
+from margin.engine.threads import in_threads
 
 MIN_GRID_DEVIATION = 1e-5
 SERIES_PER_TASK = 512
@@ -42,6 +41,15 @@ def plan_mesh(options: Options, volatility: Floats) -> Mesh:
 
 
 def grid_values(options: Options, volatility: Floats, spots: Floats, threads: int | None) -> Floats:
+    values = np.empty(spots.shape)
+    fill_from_grid(options, volatility, np.arange(len(options)), spots, values, threads)
+    return values
+
+
+def fill_from_grid(
+    options: Options, volatility: Floats, places: Ints, spots: Floats, values: Floats, threads: int | None
+) -> None:
+    """Each series has the row of `spots` and `values` that `places` gives it."""
     from margin.engine.pricing import kernel  # importing numba takes longer than most runs without it
 
     volatility = np.maximum(volatility, MIN_GRID_DEVIATION / np.sqrt(options.years))
@@ -59,7 +67,6 @@ def grid_values(options: Options, volatility: Floats, spots: Floats, threads: in
         np.clip(dividends.years, 0.0, options.years[dividends.series]),
         dividends.amounts,
     )
-    values = np.empty(spots.shape)
 
     # Lanes share a node count, and wait for the slowest among them, so like goes with like.
     order = np.lexsort((mesh.steps * np.sqrt(1 + dividends.counts), mesh.nodes))
@@ -67,13 +74,6 @@ def grid_values(options: Options, volatility: Floats, spots: Floats, threads: in
     tasks = [group[i : i + SERIES_PER_TASK] for group in groups for i in range(0, len(group), SERIES_PER_TASK)]
 
     def solve(rows: Ints) -> None:
-        kernel.solve(rows, series, mesh, spots, values)
+        kernel.solve(rows, series, mesh, spots, values, places)
 
-    workers = min(threads or os.cpu_count() or 1, len(options) // SERIES_PER_TASK)
-    if workers > 1:
-        with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(solve, reversed(tasks)))
-    else:
-        for task in tasks:
-            solve(task)
-    return values
+    list(in_threads(solve, tasks[::-1], threads if len(options) >= 2 * SERIES_PER_TASK else 1))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from margin.engine.compiling import cached
 from margin.engine.pricing.grid import Mesh
@@ -22,7 +23,8 @@ LANES = 32
 
 # One flat workspace holds a row for each node, and in it a run of lanes for each field. With fixed offsets the
 # compiler can see that fields do not overlap, which it needs to vectorise. Node 0 is deepest in the money.
-PRICE, BELOW, ABOVE, VALUE, STAGE, PIVOT, SWEPT, ROW = (field * LANES for field in range(8))
+PRICE, BELOW, ABOVE, VALUE, PIVOT, SWEPT, ROW = (field * LANES for field in range(7))
+STAGE = SWEPT  # each is finished with when the other is written, and one field less stays in cache
 # Before the first row, for each lane: the implicit weight, and the exercise value's slope and level at both stages.
 WEIGHT, SLOPE_1, LEVEL_1, SLOPE_2, LEVEL_2, HEAD = (field * LANES for field in range(6))
 
@@ -30,6 +32,9 @@ WEIGHT, SLOPE_1, LEVEL_1, SLOPE_2, LEVEL_2, HEAD = (field * LANES for field in r
 SPLIT = 2 - math.sqrt(2)
 EXTRAPOLATION = (math.sqrt(2) - 1) / 2
 NEVER = -1e300
+_LINE = 8  # numbers in a cache line
+
+Cells = NDArray[np.uint64]  # unsigned, so that indexing need not test for a negative
 
 
 class Series(NamedTuple):
@@ -93,16 +98,34 @@ def _slot(node: int, nodes: int, sign: float, lane: int) -> int:
 
 
 @helper
-def _interpolate(prices: Floats, values: Floats, i: int, price: float) -> float:
-    """The value at a price from prices[i] to prices[i + 1]: cubic, but linear in and beyond the end cells."""
-    slope = (values[i + 1] - values[i]) / (prices[i + 1] - prices[i])
-    linear = values[i] + slope * (price - prices[i])
-    if i == 0 or i == len(prices) - 2:
-        return linear
-    left = (slope - (values[i] - values[i - 1]) / (prices[i] - prices[i - 1])) / (prices[i + 1] - prices[i - 1])
-    right = ((values[i + 2] - values[i + 1]) / (prices[i + 2] - prices[i + 1]) - slope) / (prices[i + 2] - prices[i])
-    bend = left + (right - left) * (price - prices[i - 1]) / (prices[i + 2] - prices[i - 1])
-    return linear + bend * (price - prices[i]) * (price - prices[i + 1])
+def _fit(prices: Floats, values: Floats, slopes: Floats, bends: Floats) -> None:
+    """Divided differences: a slope for each cell, and a bend for each node but the two ends."""
+    for i in range(len(prices) - 1):
+        slopes[i] = (values[i + 1] - values[i]) / (prices[i + 1] - prices[i])
+    for i in range(len(prices) - 2):
+        bends[i + 1] = (slopes[i + 1] - slopes[i]) / (prices[i + 2] - prices[i])
+
+
+@helper
+def _interpolate(prices: Floats, values: Floats, slopes: Floats, bends: Floats, cells: Cells, at: Floats) -> None:
+    """Replace each price in `at` by the value there: cubic, but linear in and beyond the end cells."""
+    one, last = np.uint64(1), np.uint64(len(prices) - 2)
+    # Every search takes each step together and with no branch, which is several times as fast as one by one.
+    for k in range(len(at)):
+        cells[k] = 0
+    left = last + one
+    while left > one:
+        half = left >> one
+        for k in range(len(at)):
+            cells[k] += half * np.uint64(prices[cells[k] + half] <= at[k])
+        left -= half
+    for k in range(len(at)):
+        i, price = cells[k], at[k]
+        at[k] = values[i] + slopes[i] * (price - prices[i])
+        if 0 < i < last:
+            low, high = prices[i - one], prices[i + one + one]
+            bend = bends[i] + (bends[i + one] - bends[i]) * (price - low) / (high - low)
+            at[k] += bend * (price - prices[i]) * (price - prices[i + one])
 
 
 @helper
@@ -149,53 +172,48 @@ def _read(work: Floats, lane: int, sign: float, values: Floats) -> None:
 
 @helper
 def _pay_dividend(
-    work: Floats, lane: int, prices: Floats, values: Floats, sign: float, drop: float, slope: float, level: float
+    work: Floats, lane: int, prices: Floats, held: Floats, sign: float, slope: float, level: float
 ) -> None:
     """Go back across an ex-date, just before which the holder may exercise for slope × price + level."""
-    nodes, cell = len(prices), 0
-    _read(work, lane, sign, values)
+    nodes = len(prices)
     for i in range(nodes):
-        price = max(prices[i] - drop, 0.0)
-        while cell < nodes - 2 and prices[cell + 1] <= price:
-            cell += 1
-        work[_slot(i, nodes, sign, lane) + VALUE] = _interpolate(prices, values, cell, price)
-    if slope > 0:  # only a call gains by exercising ahead of the drop
-        _read(work, lane, sign, values)
-        for i in range(1, nodes):
+        value = held[i]
+        if slope > 0 and i > 0:  # only a call gains by exercising ahead of the drop
             exercised = slope * prices[i] + level
-            value = max(values[i], exercised)
+            value = max(value, exercised)
             if i < nodes - 1:
-                change = (values[i + 1] - values[i - 1] - slope * (prices[i + 1] - prices[i - 1])) / 2
-                value += _rounding(values[i] - exercised, change)
-            work[_slot(i, nodes, sign, lane) + VALUE] = value
+                change = (held[i + 1] - held[i - 1] - slope * (prices[i + 1] - prices[i - 1])) / 2
+                value += _rounding(held[i] - exercised, change)
+        work[_slot(i, nodes, sign, lane) + VALUE] = value
 
 
 @helper
-def _finish(prices: Floats, values: Floats, spots: Floats, to_price: float, to_value: float, out: Floats) -> None:
-    for k in range(len(spots)):
-        price, low, high = spots[k] * to_price, 0, len(prices) - 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            if prices[middle] <= price:
-                low = middle
-            else:
-                high = middle
-        out[k] = _interpolate(prices, values, low, price) * to_value
+def _zeros(size: int) -> Floats:
+    """Starting on a cache line, since a vector that straddles two costs twice as much."""
+    room = np.zeros(size + _LINE)
+    skipped = np.int64(_LINE - room.ctypes.data // 8 % _LINE)
+    return room[skipped : skipped + size]
 
 
 @_entry_point
-def solve(rows: Ints, series: Series, mesh: Mesh, spots: Floats, out: Floats) -> None:
-    """Fill out[rows] with the values at spots[rows]. Those rows must have the same number of nodes."""
+def solve(rows: Ints, series: Series, mesh: Mesh, spots: Floats, out: Floats, places: Ints | None = None) -> None:
+    """Fill `out` with the values at `spots` of the series in `rows`, which must have the same number of nodes.
+
+    `places` gives each series its row in both, where that is not its own number.
+    """
     nodes = mesh.nodes[rows[0]]
-    work, head = np.empty((nodes + 2) * ROW), np.empty(HEAD)
-    prices, values = np.empty((LANES, nodes)), np.empty(nodes)
+    work, head = _zeros((nodes + 2) * ROW), _zeros(HEAD)
+    prices, values, slopes, bends, held = (
+        np.empty((LANES, nodes)),
+        _zeros(nodes),
+        _zeros(nodes),
+        _zeros(nodes),
+        _zeros(nodes),
+    )
+    cells = np.empty(max(nodes, spots.shape[1]), np.uint64)
     # Each lane keeps its own clock, of time left to expiry, in stretches from one ex-date back to the one before.
     opened, closes = np.empty(LANES), np.empty(LANES)
     taken, planned, unpaid = np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64)
-    for i in range(len(work)):
-        work[i] = 0.0
-    for i in range(HEAD):
-        head[i] = 0.0
 
     for first in range(0, len(rows), LANES):
         lanes = running = min(LANES, len(rows) - first)
@@ -231,7 +249,8 @@ def solve(rows: Ints, series: Series, mesh: Mesh, spots: Floats, out: Floats) ->
                 for at, left in ((SLOPE_1 + lane, start + SPLIT * length), (SLOPE_2 + lane, start + length)):
                     head[at], head[at + LANES] = 0.0, NEVER
                     if series.american[row]:
-                        head[at] = sign * math.exp(series.dividend_yield[row] * left)
+                        paid = series.dividend_yield[row]
+                        head[at] = sign * math.exp(paid * left) if paid else sign
                         head[at + LANES] = -sign * math.exp(series.rate[row] * left)
 
             _step(work, head, nodes)
@@ -242,14 +261,24 @@ def solve(rows: Ints, series: Series, mesh: Mesh, spots: Floats, out: Floats) ->
                 row = rows[first + lane]
                 sign, strike = series.sign[row], series.strike[row]
                 to_price = math.exp((series.rate[row] - series.dividend_yield[row]) * closes[lane]) / strike
+                own, place = prices[lane], row if places is None else places[row]
+                _read(work, lane, sign, values)
+                _fit(own, values, slopes, bends)
                 if unpaid[lane] > series.dividend_starts[row]:
                     unpaid[lane] -= 1
                     drop = series.dividend_amounts[unpaid[lane]] * to_price
-                    slope, level = head[SLOPE_2 + lane], head[LEVEL_2 + lane]
-                    _pay_dividend(work, lane, prices[lane], values, sign, drop, slope, level)
+                    for i in range(nodes):
+                        held[i] = max(own[i] - drop, 0.0)
+                    _interpolate(own, values, slopes, bends, cells, held)
+                    _pay_dividend(work, lane, own, held, sign, head[SLOPE_2 + lane], head[LEVEL_2 + lane])
                 else:
-                    _read(work, lane, sign, values)
                     to_value = strike * math.exp(-series.rate[row] * series.years[row])
-                    _finish(prices[lane], values, spots[row], to_price, to_value, out[row])
+                    found, exercise = out[place], sign if series.american[row] else 0.0
+                    for k in range(len(found)):
+                        found[k] = (0.0 if spots[place, k] < 0 else spots[place, k]) * to_price
+                    _interpolate(own, values, slopes, bends, cells, found)
+                    for k in range(len(found)):
+                        least = max(exercise * (max(spots[place, k], 0.0) - strike), 0.0)
+                        found[k] = least if found[k] * to_value < least else found[k] * to_value
                     taken[lane], head[WEIGHT + lane] = -1, 0.0
                     running -= 1

@@ -135,11 +135,8 @@ def test_selling_assigned_shares_or_a_long_halted_stock_is_closing():
     run = closed(f"A,{short_put},-10; B,HALT,100", "A,50000; B,0", accounts="account,ira; A,true")
     for start in (run, NOON):
         assigned, halted = check_order(start, "A", [("XYZ", -1000)]), check_order(start, "B", [("HALT", -100)])
-        assert (assigned.allowed, assigned.effect.requirement_before, assigned.effect.requirement_after) == (
-            True,
-            15_000,
-            0,
-        )
+        effect = assigned.order.effect
+        assert (assigned.allowed, effect.requirement_before, effect.requirement_after) == (True, 15_000, 0)
         assert "ira" in codes(check_order(start, "A", [("XYZ", -1001)]).reasons)
         assert (halted.allowed, halted.complete, halted.as_json()["requirement_after"]) == (True, False, 0)
         assert "unpriced" in codes(check_order(start, "B", [("HALT", 1)]).reasons)
@@ -161,7 +158,7 @@ def test_a_parents_excess_covers_house_requirements_once_under_the_sessions_rule
     assert check_order(run, "A", [], withdrawal=Decimal(2000)).allowed
     assert codes(check_order(run, "A", [], withdrawal=Decimal("2000.01")).reasons) == ["house_deficit"]
     load(FRIDAY, transfers="account,amount; P,-3000; B,3000")
-    assert check_order(NOON, "B", [("XYZ", -1)]).effect.house_excess_before == -7000
+    assert check_order(NOON, "B", [("XYZ", -1)]).order.effect.house_excess_before == -7000
     assert live_figures(COMMAND_LINE, NOON).accounts["house_deficit"].to_list() == [1000, 7000]
 
 

@@ -1,0 +1,63 @@
+"""Cutting a book into sections is for speed alone, so it may change no figure."""
+
+import numpy as np
+import pytest
+
+from margin.daily.figures import margin_book
+from margin.engine import sections
+from margin.engine.scenarios import GRID, HISTORY, RATES, uniform
+from margin.engine.stress import Stresser
+from tests.support import day_inputs
+
+PRICES = {
+    **dict.fromkeys(("ACME", "BOLT", "CORK", "SPY", "QQQ", "IWM", "TQQQ", "PINK", "SPX"), 100),
+    "ACME260704P00095000": 4.1,
+    "ACME260704C00190000": 0.02,  # worth less than its minimum
+    "BOLT260704C00105000": 5.2,
+    "SPX260704P00090000": 1.9,
+    "PINK260704C00100000": 8.3,
+    "PINK260704C00110000": 4.4,
+    "BILL": 99,
+}
+TERMS = "symbol,kind,beta,expiry; ACME,stock,1.5,; PINK,non_marginable,,; BILL,treasury,,2026-09-01"
+SCENARIOS = [*GRID[::4], *HISTORY[:3], *RATES[:2], uniform(-1.0)]
+
+
+def stresser(seed):
+    chance = np.random.default_rng(seed)
+    held = "; ".join(
+        f"A{account},{symbol},{chance.choice([-7, -2, 3, 9]) * (1 if len(symbol) > 4 else 100)}"
+        for account in range(12)
+        for symbol in PRICES
+        if symbol != "SPX" and chance.random() < 0.6
+    )
+    inputs = day_inputs(
+        positions=f"account,symbol,quantity; {held}",
+        prices="symbol,price; " + "; ".join(f"{symbol},{price}" for symbol, price in PRICES.items()),
+        instruments=TERMS,
+        rates="days,rate; 30,0.04",
+    )
+    book = margin_book(inputs, for_stress=True)
+    return Stresser(book.series, inputs.market, book.holdings)
+
+
+def figures(book):
+    outcome, gap = book.run(SCENARIOS), book.largest_name_gap(0.5)
+    amounts = (outcome.pnl, outcome.requirement_change, gap.outcome.pnl, gap.outcome.requirement_change)
+    return gap.names, np.hstack(amounts)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_sections_and_their_shortcuts_give_what_the_whole_book_does(seed, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sections.Section, "is_plain", False)
+        whole = stresser(seed)
+        names, amounts = figures(whole)
+    monkeypatch.setattr(sections, "_SECTION_WEIGHT", 2)
+    monkeypatch.setattr(sections, "_WEIGHT_AT_ONCE", 20)
+    cut = stresser(seed)
+    assert len(whole._sections) == 1 < len(cut._sections)
+    assert {section.is_plain for section in cut._sections} == {True, False}
+    cut_names, cut_amounts = figures(cut)
+    assert cut_names == names
+    assert cut_amounts == pytest.approx(amounts, abs=1e-6)
