@@ -11,6 +11,7 @@ from accounts import storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.feeds.reconciliation import read_requirements
+from accounts.kept_rows import kept_rows
 from accounts.money import ZERO, cents
 from accounts.services import audit
 from margin.models.reconciliation import Reconciliation
@@ -60,9 +61,8 @@ def reconcile(
     made.digest = storage.put_bytes(content)
     made.save()
     summary = f"Reconciled the {run} with {source}: {made.breaks:,} in break, {made.one_sided:,} on one side only"
-    audit.record(
-        actor, "close.reconciled", made.subject, summary, run=run.pk, sha256=made.digest, tolerance=str(tolerance)
-    )
+    details = {"run": run.pk, "sha256": made.digest, "tolerance": str(tolerance)}
+    audit.record(actor, "close.reconciled", made.subject, summary, **details, rows=kept_rows(made))
     return made
 
 
