@@ -32,9 +32,9 @@ class ClassBooks:
     def __init__(self, series: pl.DataFrame, holdings: Holdings, market: Market, apart: Bools | None = None) -> None:
         self._series, self._market = with_debt_exposure(series), market
         self.factors = Factors(series, market)
-        self._kind: Ints = series["class"].rank("dense").to_numpy().astype(np.int64) * 2 + (
-            0 if apart is None else apart
-        )
+        self._kind = series["class"].rank("dense").to_numpy().astype(np.int64) * 2
+        if apart is not None:
+            self._kind += apart
         key = holdings.owner * (int(self._kind.max(initial=0)) + 1) + self._kind[holdings.series]
         _, first, self.book_of = np.unique(key, return_index=True, return_inverse=True)  # for each position
         self.owner, self.member = holdings.owner[first], holdings.series[first]  # any one series of each book

@@ -29,7 +29,7 @@ def closed(positions="A,XYZ,10000", balances="A,-800000", **tables):
     tables = {"accounts": "account,uncovered_approved,disclosure_signed; A,2020-01-02,2020-01-02"} | tables
     held, cash = f"account,symbol,quantity; {positions}", f"account,cash; {balances}"
     load(THURSDAY, **{"positions": held, "balances": cash, "prices": "symbol,price; XYZ,100"} | tables)
-    return close(THURSDAY)[0]
+    return close(THURSDAY)[-1]
 
 
 def codes(findings):
@@ -136,7 +136,7 @@ def test_selling_assigned_shares_or_a_long_halted_stock_is_closing():
     for start in (run, NOON):
         assigned, halted = check_order(start, "A", [("XYZ", -1000)]), check_order(start, "B", [("HALT", -100)])
         effect = assigned.order.effect
-        assert (assigned.allowed, effect.requirement_before, effect.requirement_after) == (True, 15_000, 0)
+        assert (assigned.reasons, effect.requirement_before, effect.requirement_after) == ([], 15_000, 0)
         assert "ira" in codes(check_order(start, "A", [("XYZ", -1001)]).reasons)
         assert (halted.allowed, halted.complete, halted.as_json()["requirement_after"]) == (True, False, 0)
         assert "unpriced" in codes(check_order(start, "B", [("HALT", 1)]).reasons)
