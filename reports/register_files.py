@@ -129,8 +129,8 @@ def _notices(pdf: Document, period: Period) -> None:
         ]
         for it in registers.notices(period)
     )
-    header = {"Notice": 38, "Began": 68, "Status": 70, "Approved by": 85, "Copy to": 110, "Sent": 106}
-    _section(pdf, period, "notices", header | {"How": 110, "Sent by": 80}, rows)
+    header = {"Notice": 38, "Began": 68, "Status": 140, "Approved by": 80, "Copy to": 95, "Sent": 106}
+    _section(pdf, period, "notices", header | {"How": 85, "Sent by": 60}, rows)
 
 
 def _limits(pdf: Document, period: Period) -> None:

@@ -8,6 +8,8 @@ from accounts.web import formats
 from reports.exposure.content import Grid, Plot, Report
 from reports.pdf.document import Document
 
+_SUMMARY_APART = 520  # points: the tables start a new page, unless the summary has just run over onto one
+
 
 def report_pdf(report: Report, firm: FirmSettings) -> bytes:
     from reports.pdf import charts
@@ -21,7 +23,7 @@ def report_pdf(report: Report, firm: FirmSettings) -> bytes:
     for title, sentences in (("What changed", report.changes), ("What needs a decision", report.decisions)):
         document.heading(title)
         document.bullets(sentences)
-    document.page_break()
+    document.room(_SUMMARY_APART)
     document.paragraph(
         "Tables are rounded to the dollar; the workbook has the cents. A dash is a figure that is not known or does "
         "not apply. Responses and reviews are as they stood when the report was drawn up."

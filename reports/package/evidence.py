@@ -16,6 +16,7 @@ from accounts.web.exports import Sheet, to_csv, to_workbook
 from margin import stored
 from margin.models.calls import CallExtension, SentLetter
 from margin.models.runs import Run
+from reports.models.extensions import ExtensionRequest
 
 Parts = list[tuple[str, str, bytes]]
 MOST_INPUT_BYTES = 500 * 2**20
@@ -70,9 +71,13 @@ def call_papers(actor: Actor, first: date, last: date, run: Run) -> Parts:
             )
         )
     granted = CallExtension.objects.filter(opened__lte=last, due__gte=first)
-    for document in Document.objects.filter(pk__in=granted.values("request")):
-        title = f"Request for more time on the {document.subject}"
-        parts.append((f"calls/extension-{document.pk}-{document.name}", title, storage.get_bytes(document.digest)))
+    asked = ExtensionRequest.objects.filter(opened__lte=last, sought__gte=first)
+    answers = Document.objects.filter(pk__in=asked.values("answer"))
+    requests = Document.objects.filter(Q(pk__in=granted.values("request")) | Q(pk__in=asked.values("letter")))
+    for what, documents in (("Request", requests), ("Answer to the request", answers)):
+        for document in documents.order_by("pk"):
+            title = f"{what} for more time on the {document.subject}"
+            parts.append((f"calls/extension-{document.pk}-{document.name}", title, storage.get_bytes(document.digest)))
     return parts
 
 

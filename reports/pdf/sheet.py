@@ -6,7 +6,16 @@ from typing import Any
 from reportlab.lib.pagesizes import LETTER, landscape
 from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.pdfgen.canvas import Canvas
-from reportlab.platypus import BaseDocTemplate, Frame, HRFlowable, PageTemplate, Spacer
+from reportlab.platypus import (
+    BaseDocTemplate,
+    CondPageBreak,
+    Frame,
+    HRFlowable,
+    KeepTogether,
+    PageBreak,
+    PageTemplate,
+    Spacer,
+)
 
 from reports.pdf import style
 from reports.pdf.document import Document
@@ -58,8 +67,23 @@ def print_document(document: Document) -> bytes:
         creator="Tenpoint",
         lang="en-US",
         initialFontName=style.REGULAR,
-    ).build([*_head(document), *(item for block in document.blocks for item in block(page))], canvasmaker=Numbered)
+    ).build([*_head(document), *_body(document, page)], canvasmaker=Numbered)
     return out.getvalue()
+
+
+def _body(document: Document, page: Typesetter) -> list[Any]:
+    """The last few blocks stay together, so that no signature or closing line stands alone on a page."""
+    blocks, height = [block(page) for block in document.blocks], 0.0
+    ending: list[Any] = []
+    while blocks and not any(isinstance(it, PageBreak) for it in blocks[-1]):
+        shown = [it for it in blocks[-1] if not isinstance(it, CondPageBreak)]
+        is_heading = len(shown) < len(blocks[-1])
+        taller = height + sum(it.wrap(page.width, page.height)[1] for it in shown)
+        if not is_heading and (height > page.height / 4 or taller > page.height * 2 / 3):
+            break
+        ending, height = shown + ending, taller
+        blocks.pop()
+    return [*(item for block in blocks for item in block), *([KeepTogether(ending)] if ending else [])]
 
 
 def _head(document: Document) -> list[Any]:

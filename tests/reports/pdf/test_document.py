@@ -65,3 +65,15 @@ def test_a_cell_taller_than_a_page_is_split():
 def test_a_short_row_is_refused():
     with pytest.raises(ValueError, match="2 items"):
         Document("Notes", FIRM).table(["Who", "Note"], [["Ann"]])
+
+
+def test_a_signature_never_stands_alone_on_the_last_page():
+    for lines in range(26, 38):
+        document = Document("Letter", FIRM)
+        for number in range(lines):
+            document.paragraph(f"Line {number}.")
+        document.signature(["Signed"])
+        *earlier, last = pages(document)
+        assert "Signed" in last
+        assert last.count("Line") >= 8
+    assert len(earlier) == 1

@@ -12,6 +12,7 @@ from margin.models.alerts import Alert
 from margin.models.calls import CallKey
 from margin.services.call_extensions import is_aged
 from reports.models.extensions import ExtensionRequest
+from reports.package.evidence import call_papers
 from reports.services.extensions import record_denial, record_grant, request_extension, withdraw_request
 from tests.calls import T1, T3, T4, T5, T, day, line
 from tests.support import close, load
@@ -62,6 +63,9 @@ def test_a_denial_or_a_refusal_changes_no_deadline(key, analyst, manager, second
     withdraw_request(analyst.actor, request_extension(analyst.actor, key, T4, "Again"), "The wire arrived.")
     assert list(ExtensionRequest.objects.values_list("state", flat=True)) == ["denied", "withdrawn"]
     assert (line().due, waiting()) == (T3, 0)
+    papers = call_papers(manager.actor, T, T3, stored.latest_run())
+    assert [title.split(" for ")[0] for _, title, _ in papers] == ["Request", "Request", "Answer to the request"]
+    assert papers[-1][2] == b"No"
 
 
 @pytest.mark.slow
