@@ -316,7 +316,7 @@ def closes(scope: Scope) -> Section:
         "Close:day, Version:count, Gross requirement:money, Net capital:money, Deduction:money, "
         "Ten-times ratio:times, Standing"
     )
-    text = "Net capital is shown before the deduction, and the multiple is taken after it."
+    text = "Net capital is shown before the deduction, and the ten-times ratio is taken after it."
     return Section(
         "Close by close", scope.rules.cite("capital.multiple"), text, None, grids("Closes", columns, rows, 70)
     )

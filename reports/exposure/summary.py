@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from accounts.web.formats import day, times
 from accounts.wording import counted
+from margin.capital_words import crossing
 from margin.models.calls import CallLine
 from margin.models.runs import Run
 from margin.services.circumvention import open_findings
@@ -31,8 +32,8 @@ def build_report(first: date, run: Run) -> Report:
         first=first,
         last=run.date,
         source=f"Run {run.pk}: close of {day(run.date)}, version {run.version}, under {scope.rules.title}",
-        tone=TONES[run.standing.verdict],
-        headline=_headline(scope),
+        tone="danger" if run.standing.capital_warnings else TONES[run.standing.verdict],
+        headline=_headline(scope) + _early_warnings(scope),
         caveats=list(_caveats(scope)),
         figures=_figures(scope),
         trend=_trend(scope),
@@ -54,9 +55,14 @@ def _headline(scope: Scope) -> str:
         return f"In breach, day {firm.breach_days}. {gross}. {over} the limit of {limit}."
     if room is None:
         return f"Not tested. {gross}. With no net capital on record, it cannot be held against the limit of {limit}."
-    verdict = "Within the limit" + (", but past the early warning" if firm.verdict == "warning" else "")
+    verdict = "Within the limit" + (", but near it" if firm.verdict == "warning" else "")
     verdict += "" if firm.complete else ", on incomplete figures"
     return f"{verdict}. {gross}. It could rise by {dollars(room)} before reaching {limit}."
+
+
+def _early_warnings(scope: Scope) -> str:
+    crossed = "; ".join(crossing(code, scope.rules.capital) for code in scope.standing.capital_warnings)
+    return f" Early warning: the firm has {crossed}." if crossed else ""
 
 
 def _caveats(scope: Scope) -> Iterator[str]:
@@ -87,7 +93,7 @@ def _figures(scope: Scope) -> list[Figure]:
 def _trend(scope: Scope) -> Plot:
     runs = scope.history[-TREND_CLOSES:] if scope.daily else scope.runs
     return Plot(
-        f"Gross requirement as a multiple of net capital, over {counted(len(runs), 'close')}",
+        f"Ten-times ratio, over {counted(len(runs), 'close')}",
         "line",
         "times",
         [it.date.isoformat() for it in runs],
@@ -114,7 +120,7 @@ def _changes(scope: Scope) -> Iterator[str]:
             sentence += f", net capital {_moved(now.net_capital - then.net_capital)}"
         sentence += f" and the deduction {_moved(now.deduction - then.deduction)}."
         if now.leverage is not None and then.leverage is not None:
-            sentence += f" The multiple went from {times(then.leverage, 2)} to {times(now.leverage, 2)}."
+            sentence += f" The ten-times ratio went from {times(then.leverage, 2)} to {times(now.leverage, 2)}."
         yield sentence + ("" if then.complete else " The earlier figures were incomplete.")
         if movers := _movers(base, scope.run):
             yield "Largest moves: " + "; ".join(f"{scope.name(it)} {_moved(change)}" for it, change in movers) + "."
@@ -149,9 +155,11 @@ def _decisions(scope: Scope) -> Iterator[str]:
         barred = "" if firm.new_accounts_allowed else " No new accounts may be opened until then."
         yield f"Add net capital or reduce customers' requirements to end the breach.{barred}"
     elif firm.verdict == "warning":
-        yield "Decide whether to add net capital or slow new business: the multiple is past the early warning."
+        yield "Decide whether to add net capital or slow new business: the ten-times ratio is near the limit."
     elif firm.verdict == "unknown":
         yield "Have net capital entered, so that the limit can be tested."
+    if firm.capital_warnings:
+        yield "Add net capital to end the early warning."
     notices = Notice.objects.filter(began__lte=last).exclude(state__in=(Notice.State.SENT, Notice.State.WITHDRAWN))
     if unsent := notices.count():
         yield f"Approve and send {counted(unsent, 'notice')} to the regulators. Each is due within a day at most."

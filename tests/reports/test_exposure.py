@@ -60,6 +60,16 @@ def test_an_issued_report_links_to_its_own_close_even_after_a_correction(closed,
         assert figure in client.get(url).text
 
 
+@pytest.mark.parametrize(("debits", "warned"), [(100_000, False), (100_001, True)])
+def test_the_headline_tells_of_an_early_warning(closed, analyst, client_for, debits, warned):
+    """Net capital after the deduction is 5,000, which is 5% of 100,000."""
+    load(TUE, capital=f"date,net_capital,aggregate_debits; {TUE},10000,{debits}")
+    close(TUE)
+    page = client_for(analyst).get(reverse("exposure")).text
+    assert ("Early warning: the firm has net capital under 5% of aggregate debit items." in page) == warned
+    assert ("Add net capital to end the early warning." in page) == warned
+
+
 def test_page_pdf_workbook_and_api_give_the_figures_of_status(closed, analyst, client_for):
     report, firm = exposure.issue_report(analyst.actor, MON, TUE), closed["firm"]
     assert (firm["gross_requirement"], firm["deduction"], firm["leverage"]) == (45_000, 5_000, 9)
@@ -78,7 +88,7 @@ def test_page_pdf_workbook_and_api_give_the_figures_of_status(closed, analyst, c
         assert summary[label] == api[label] == firm[key]
         assert f"{label} ${firm[key]:,.2f}" in first
         assert f"${firm[key]:,.2f}" in page
-    assert "past the early warning" in first
+    assert "Within the limit, but near it" in first
     assert "from 4.50× to 9.00×" in first
     assert "$10,000 over" in first
     assert report.chain_head in first
