@@ -109,7 +109,7 @@ class FirmSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         about(
             CONDUCT,
             "Material hedge",
-            "A day trade is a hedge if it cut its unit's requirement by this much.",
+            "A day trade is a hedge if it cut its offset group's requirement by this much.",
             percent=True,
             gt=0,
             le=1,

@@ -148,12 +148,12 @@ def why(trade: Row, share: float, rules: DayTradingRules) -> str:
     if before is None:
         return "Its effect on the requirement could not be measured, so it is not taken as a hedge."
     if cut <= 0:
-        effect = f"raised its unit's requirement by {money(-cut)}, from {money(before)}"
-        effect = effect if cut else f"left its unit's requirement at {money(before)}"
+        effect = f"raised its offset group's requirement by {money(-cut)}, from {money(before)}"
+        effect = effect if cut else f"left its offset group's requirement at {money(before)}"
         return f"Opening it {effect}. A hedge must cut it by {needed}."
     part = f" ({percent(cut / before, 2)})" if before else ""
     verdict = "which meets" if trade["verdict"] == "hedge" else "short of"
-    effect = f"cut its unit's requirement of {money(before)} by {money(cut)}{part}"
+    effect = f"cut its offset group's requirement of {money(before)} by {money(cut)}{part}"
     return f"Opening it {effect}, {verdict} the firm's {needed}."
 
 

@@ -38,7 +38,7 @@ def period_facts(first: date, last: date) -> Facts:
         ("Closes in the period", f"{len(closes):,}, through {formats.day(closes[0].date)}"),
         ("Closes above the capital limit", f"{sum(it.verdict == 'breach' for it in standings):,}"),
         ("Closes with no capital figure", f"{sum(it.net_capital is None for it in standings):,}"),
-        ("Highest leverage", highest),
+        ("Highest ten-times ratio", highest),
         ("Largest capital deduction", formats.money(max(it.deduction for it in standings))),
         *((label, f"{count:,}") for label, count in counts.items()),
         *measured.facts,

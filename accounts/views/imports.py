@@ -21,6 +21,7 @@ from accounts.forms.upload import MAX_FILES, ReplacementForm, UploadForm
 from accounts.hooks import ON_POSTED
 from accounts.importing.batch import describe_rows, label
 from accounts.models.books import BEGINNING, FeedImport, ImportedFile
+from accounts.services import audit
 from accounts.services.imports import download_original, import_uploads
 from accounts.services.mappings import drop_held_upload, find_held_upload, held_files, hold_upload
 from accounts.web import columns, formats, markup
@@ -143,10 +144,13 @@ def upload_again(request: HttpRequest, pk: int) -> HttpResponse:
 @requires(Permission.VIEW)
 def sample(request: HttpRequest, name: str) -> HttpResponse:
     if name == "samples.zip":
-        return attachment(sample_archive(), name, "application/zip")
-    if not name.endswith(".csv") or (found := SAMPLES.get(name.removesuffix(".csv"))) is None:
+        content, kind = sample_archive(), "application/zip"
+    elif name.endswith(".csv") and (found := SAMPLES.get(name.removesuffix(".csv"))):
+        content, kind = found.content, "text/csv"
+    else:
         raise Http404
-    return attachment(found.content, name, "text/csv")
+    audit.record(actor_of(request), "sample.exported", "sample files", f"Exported the sample {name}")
+    return attachment(content, name, kind)
 
 
 def _upload_page(request: HttpRequest, form: UploadForm, **context: Any) -> HttpResponse:

@@ -36,7 +36,7 @@ class InstrumentTable(Table):
     right = columns.Text("Put/call")
     strike = columns.Number()
     expiry = columns.Day()
-    sector = columns.Text()
+    sector = columns.Text(wrap=True)
     file = columns.Text("Source", link=_source)
     row = columns.Number(visible=False)
     group = columns.Text(visible=False)

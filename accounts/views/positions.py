@@ -38,7 +38,7 @@ class PositionTable(Table):
     customer = columns.Link(
         "customer", "account__customer_id", accessor="account__customer__code", verbose_name="Customer"
     )
-    name = columns.Text("Name", accessor="account__customer__name")
+    name = columns.Text("Name", accessor="account__customer__name", wrap=True)
     symbol = _Security("Security", link=lambda row: _filtered("symbol", row.symbol))
     underlying = columns.Text(link=lambda row: _filtered("underlying", row.underlying))
     quantity = columns.Number()

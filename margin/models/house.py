@@ -83,7 +83,7 @@ class HouseRule(Proposal):
         change = self.volatility or 0
         shock = f", volatility {'+' * (change > 0)}{_percent(self.volatility)}" if change else ""
         if self.kind == self.Kind.RANGE:
-            return moves + shock
+            return moves + shock if self.down or self.up else f"the usual range{shock}"
         if self.kind == self.Kind.CONCENTRATION:
             riskiest = "riskiest class" if self.classes == 1 else f"{self.classes} riskiest classes"
             return f"{riskiest} at {moves}, the rest at ±{_percent(self.rest)}{shock}"

@@ -26,10 +26,10 @@ from margin.services.confirmations import confirm_absence
 from margin.services.intraday import detail_of, revaluation_after
 from margin.web.account import account_frame
 from margin.web.charts import equity_chart, move_labels, recent_runs, ten_point_chart
-from margin.web.flags import FLAG_CHOICES
+from margin.web.flags import FLAG_CHOICES, flag_column
 from margin.web.pairings import pairing_table
 from margin.web.positions import position_table, unit_table
-from margin.web.tables import RESULT_SEARCH, STANDINGS, ResultTable, negative, results_of
+from margin.web.tables import RESULT_SEARCH, STANDINGS, ResultTable, negative, restriction_column, results_of
 from margin.web.viewing import url_at, with_run
 
 CHARTED_CLASSES = 4
@@ -60,6 +60,22 @@ class _Beside(columns.Money):
         return formats.DASH if amount is None else super().render(amount)
 
 
+class _Remarks(columns.Badge):
+    def __init__(self) -> None:
+        parts = (restriction_column(), flag_column())
+        super().__init__(
+            "Restrictions and flags",
+            tones=parts[0].tones | parts[1].tones,
+            labels=parts[0].labels | parts[1].labels,
+            accessor="flag_list",
+            orderable=False,
+            exclude_from_export=True,
+        )
+
+    def render(self, value: Any, record: Any, bound_column: Any) -> str:
+        return super().render([*record.restriction_list, *value], record, bound_column)
+
+
 class AccountTable(ResultTable):
     equity = columns.Money(places=0)
     requirement = columns.Money(places=0)
@@ -67,10 +83,24 @@ class AccountTable(ResultTable):
     cushion = columns.Percent(alarm=negative, initial_sort_descending=False)
     house_excess = _Beside("House excess", "house")
     live_excess = _Beside("Live excess", "live")
+    # One column on the page, where there is no room for both, and two in an export.
+    restrictions = restriction_column(accessor="restriction_list", visible=False)
+    flags = flag_column(accessor="flag_list", visible=False)
+    remarks = _Remarks()
 
     class Meta:
         order_by = "cushion"
-        sequence = ("account", "customer", "...", "cushion", "house_excess", "live_excess", "restrictions", "flags")
+        sequence = (
+            "account",
+            "customer",
+            "...",
+            "cushion",
+            "house_excess",
+            "live_excess",
+            "restrictions",
+            "flags",
+            "remarks",
+        )
 
     def value_house_excess(self, value: str) -> Decimal | None:
         return self.house.get(value)

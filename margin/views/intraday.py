@@ -149,8 +149,9 @@ def revalue_now(request: HttpRequest) -> HttpResponse:
 
 @requires(Permission.VIEW)
 def today_stamp(request: HttpRequest) -> HttpResponse:
-    response = HttpResponse(status=204)
-    return response if request.GET.get("seen") == _stamp() else trigger_client_event(response, "today-changed")
+    if request.GET.get("seen") == _stamp():
+        return HttpResponse(status=204)
+    return trigger_client_event(HttpResponse(), "today-changed")
 
 
 def _stamp() -> str:

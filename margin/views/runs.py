@@ -15,7 +15,7 @@ from accounts.forms.capital import DollarField
 from accounts.models.books import Book
 from accounts.services.capital import set_net_capital
 from accounts.services.firm import change_settings
-from accounts.web import columns
+from accounts.web import columns, formats
 from accounts.web.access import actor_of, requires
 from accounts.web.actions import form_page
 from accounts.web.site import MenuItem, Section
@@ -98,9 +98,9 @@ def close(request: HttpRequest) -> HttpResponse:
     if not fed and request.method == "GET":
         return render(request, "margin/nothing_to_close.html")
     facts = [
-        ("Latest day in the books", fed[-1] if fed else None),
-        ("Latest close", latest and latest.date),
-        ("Corrected since it was closed", first_outdated_day()),
+        ("Latest day in the books", formats.day(fed[-1] if fed else None)),
+        ("Latest close", formats.day(latest.date if latest else None)),
+        ("Corrected since it was closed", formats.day(first_outdated_day())),
     ]
     return form_page(
         request,

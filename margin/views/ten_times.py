@@ -49,7 +49,7 @@ class EpisodeTable(Table):
     began = columns.Day("First close", link=lambda row: url_at(row.runs[0], "ten_times"))
     last = columns.Day("Last close")
     closes = columns.Number("Days")
-    peak_leverage = columns.Times("Peak multiple", places=2)
+    peak_leverage = columns.Times("Highest ratio", places=2)
     largest_excess = columns.Money("Most over the limit")
     stopped = columns.YesNo("New accounts stopped")
     cured = columns.Day("Back in compliance")

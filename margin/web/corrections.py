@@ -27,6 +27,7 @@ _LABELS = {
     "breach_days": "Closes in a row in breach",
     "complete": "Data complete",
     "deduction": "Capital deduction",
+    "leverage": "Ten-times ratio",
     "theoreticals": "Theoretical values",
     "verdict": "Ten-times verdict",
 }
@@ -93,7 +94,7 @@ def shown(value: Any, field: str = "") -> str:
     if isinstance(value, float) and field == "price":
         return formats.number(value, 2 if round(value, 2) == value else None)
     if isinstance(value, int | float):
-        return formats.times(value, 4) if field == "leverage" else formats.number(value)
+        return formats.times(value, 2) if field == "leverage" else formats.number(value)
     if isinstance(value, date):
         return f"{formats.day(value)} {value:%H:%M:%S}" if isinstance(value, datetime) else formats.day(value)
     if isinstance(value, list | tuple | set | frozenset):

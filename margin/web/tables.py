@@ -37,6 +37,7 @@ class ResultTable(Table):
     )
     customer = columns.Text(
         "Customer",
+        wrap=True,
         order_by=("customer__name", "customer__code"),
         link=lambda row: url_at(row.run, "customer", row.customer_id),
     )

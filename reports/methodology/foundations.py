@@ -113,7 +113,7 @@ def computations(live: Live) -> list[Block]:
             "Each day starts from the prior close, after expiries, assignments and declared corporate actions. None of "
             "these counts as the customer's trading or restarts a call. No contract hedges anything after its expiry."
         ),
-        heading("Calls and conduct"),
+        heading("Calls and surveillance"),
         *_calls(live),
     ]
 

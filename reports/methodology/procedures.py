@@ -78,8 +78,9 @@ def monitoring(live: Live) -> list[Block]:
         paragraph(
             "The exposure report to senior management covers a day or a period. It opens with the gross "
             "requirement against net capital, what changed and what needs a decision. It then gives the largest "
-            "customers, limit use and breaches, calls and deductions, stress results, concentration, conduct findings "
-            "and data quality. An issued report is frozen and names its close. Managers' acknowledgements are recorded."
+            "customers, limit use and breaches, calls and deductions, stress results, concentration, surveillance "
+            "findings and data quality. An issued report is frozen and names its close. Managers' acknowledgements "
+            "are recorded."
         ),
         paragraph(live.configuration[DELIVERY]["Delivery"]),
     ]

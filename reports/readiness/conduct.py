@@ -10,7 +10,7 @@ from margin.services.liquidation_practice import cases_of, outcomes_of
 from reports import provisions
 from reports.readiness.items import Records, Topic, Verdict, attention, count, gap, named, verdict
 
-TOPIC = Topic("Calls and conduct")
+TOPIC = Topic("Calls and surveillance")
 
 
 def _call_terms(records: Records) -> str:

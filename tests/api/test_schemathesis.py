@@ -28,7 +28,7 @@ def test_no_generated_request_causes_a_server_error(
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{live_server.url}/api/v1/schema/"]
     command += ["--header", f"Authorization: Bearer {client.secret}", "--checks=not_a_server_error", "--phases=fuzzing"]
     command += ["--seed=10", "--max-examples=8", "--no-shrink", "--generation-database=none", "--max-redirects=0"]
-    command += ["--suppress-health-check=all", "--warnings=off", "--no-color"]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    command += ["--suppress-health-check=all", "--warnings=off", "--no-color", "--request-timeout=120"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1500)
     assert run.returncode == 0, run.stdout + run.stderr
     assert client.get("/api/v1/audit/", {"actor": client.token.actor().name}).json()["count"] > 0

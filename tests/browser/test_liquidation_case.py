@@ -16,7 +16,7 @@ def test_from_the_alert_to_a_waiver(sign_in, manager, second_manager):
     expect(main).to_contain_text("3 of 3 in 12 months")
     expect(main).to_contain_text("Jun 8, 2026")  # 90 days from March 10
     third = page.get_by_role("row").filter(has_text="It was number 3")
-    expect(third.locator(".num")).to_have_text(["$2,000.00"] * 3 + ["$0.00"] * 2)
+    expect(third.locator(".num")).to_have_text(["$2,000.00"] * 4 + ["$0.00"] * 2)
 
     def sign(reason):
         page.get_by_role("link", name="Sign the waiver").click()

@@ -26,8 +26,8 @@ PROCEDURES = {
     "before call letters go out, and notes the outcome on its alert.",
     "frequency": "The margin analyst confirms before the market opens that the prior day is closed and complete. If it "
     "is not, the Chief Risk Officer decides whether the accounts affected may open new positions.",
-    "records": "The margin analyst reviews calls, breaches and data quality daily. Compliance reviews conduct findings "
-    "weekly. The firm keeps these records for at least six years.",
+    "records": "The margin analyst reviews calls, breaches and data quality daily. Compliance reviews surveillance "
+    "findings weekly. The firm keeps these records for at least six years.",
     "credit_file": "The firm obtains financial statements, and the organizing documents of an entity, before it opens "
     "an account. Each file is reviewed yearly, and each quarter for a customer rated Weak or Impaired.",
     "credit_limits": "A proposal weighs the customer's rating, liquid assets and strategy against the firm's net "
@@ -61,7 +61,7 @@ def before_closes(firm: Firm, staff: "Staff") -> None:
     analyst, manager = staff.analyst.actor, staff.manager.actor
     for person, title, duty in (
         (staff.second_manager, "Chief Risk Officer", "The risk function, limits, house margin and stress tests"),
-        (staff.manager, "Chief Compliance Officer", "Regulatory notices and filings, and conduct findings"),
+        (staff.manager, "Chief Compliance Officer", "Regulatory notices and filings, and surveillance findings"),
         (staff.analyst, "Margin Analyst", "The daily close, margin calls, credit files and the alert queue"),
         (staff.auditor, "Head of Internal Audit", "Independent review and testing"),
     ):
