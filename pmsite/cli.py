@@ -44,6 +44,7 @@ def _run(arguments: list[str]) -> None:
         load_command_class("pmsite", "margin").run_from_argv(["tenpoint", *arguments])
         return
     django.setup()  # here, because Django's own runner hides a bad setting behind "Unknown command"
+    gc.freeze()  # what start-up made lives to the end, so no collection need look at it
     if arguments[0] in NEED_A_HOME:
         home.create(home.location())
     execute_from_command_line(["tenpoint", *arguments])

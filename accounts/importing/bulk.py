@@ -1,7 +1,27 @@
-"""Writing many rows at once, without a model instance for each."""
+"""Writing many rows at once, by PostgreSQL's COPY where there is one."""
+
+from collections.abc import Iterable
+from operator import attrgetter
+from typing import TypeVar
 
 import polars as pl
 from django.db import connection, models
+
+M = TypeVar("M", bound=models.Model)
+
+
+def insert(model: type[M], rows: Iterable[M]) -> None:
+    """As `bulk_create`, for a model of plain columns. The rows are not told their keys."""
+    if connection.vendor != "postgresql":
+        model._default_manager.bulk_create(rows, batch_size=1000)
+        return
+    fields, quote = [it for it in model._meta.concrete_fields if not it.primary_key], connection.ops.quote_name
+    values, columns = attrgetter(*(it.attname for it in fields)), ", ".join(quote(str(it.column)) for it in fields)
+    listed = list(rows)  # making them may take a query, which cannot run during a copy
+    statement = f"COPY {quote(model._meta.db_table)} ({columns}) FROM STDIN"
+    with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
+        for row in listed:
+            copy.write_row(values(row))
 
 
 def upsert(model: type[models.Model], rows: pl.DataFrame, key: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -142,17 +143,19 @@ def _record(batch: Batch) -> None:
     record = batch.record
     record.summary = [change.as_json() for change in batch.changes]
     record.save()
+    with ThreadPoolExecutor(2) as pool:  # compressing lets go of the interpreter's lock
+        digests = list(pool.map(storage.put_bytes, [file.content for file in batch.feed.files]))
     files = ImportedFile.objects.bulk_create(
         ImportedFile(
             feed_import=record,
             name=file.name,
-            digest=storage.put_bytes(file.content),
+            digest=digest,
             size=len(file.content),
             rows=file.rows,
             columns=list(file.columns.items()),
             notes=file.notes,
         )
-        for file in batch.feed.files
+        for file, digest in zip(batch.feed.files, digests, strict=True)
     )
     audit.record(
         batch.actor,

@@ -11,7 +11,7 @@ from margin.engine.market import Market
 from margin.engine.revaluation import with_every_volatility
 from margin.engine.scenarios import Scenario
 from margin.engine.series import Holdings, Series
-from margin.engine.stress import Outcome, Stresser
+from margin.engine.stress import Outcome, Stresser, shares
 from margin.engine.valuation import value_securities
 
 Tables = dict[str, pl.DataFrame]
@@ -61,7 +61,7 @@ def _stress(stresser: Stresser, scenarios: Sequence[Scenario]) -> Work:
     """A row for each scenario and owner."""
 
     def do(part: int, parts: int) -> pl.DataFrame:
-        outcome = Stresser.run(stresser, scenarios[_share(len(scenarios), part, parts)])
+        outcome = Stresser.run(stresser, scenarios[shares(scenarios, parts)[part]])
         return pl.DataFrame({"pnl": outcome.pnl.T.ravel(), "change": outcome.requirement_change.T.ravel()})
 
     def tables() -> Tables:

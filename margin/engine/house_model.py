@@ -12,6 +12,7 @@ from margin.engine.market import Market
 from margin.engine.marks import with_marks
 from margin.engine.pricing import CashDividends, Options, implied_volatility, option_values, zero_volatility_value
 from margin.engine.securities import classify
+from margin.engine.series import Floats
 
 _LEAST_TIME_VALUE = 0.005  # half a cent: what a price rounded down to its floor can hide
 _SMALLEST_STRIKE = 1e-6  # cash in a deliverable can exceed the strike
@@ -58,11 +59,18 @@ def option_gains(
 
     A borrowed volatility can value an option above its mark, and the mark is all that there is to lose.
     """
-    mark = options["price"].fill_null(np.inf).to_numpy()[:, None]
-    size = options["multiplier"].to_numpy() * options["fx"].to_numpy()
+    return contract_gains(*marks_and_sizes(options), shocked, unshocked)
+
+
+def marks_and_sizes(options: pl.DataFrame) -> tuple[Floats, Floats]:
+    return options["price"].fill_null(np.inf).to_numpy(), options["multiplier"].to_numpy() * options["fx"].to_numpy()
+
+
+def contract_gains(marks: Floats, sizes: Floats, shocked: Floats, unshocked: Floats) -> Floats:
+    """`option_gains`, for a caller that keeps the arrays."""
     gains = shocked - unshocked
-    np.maximum(gains, -mark, out=gains)
-    gains *= size[:, None]
+    np.maximum(gains, -marks[:, None], out=gains)
+    gains *= sizes[:, None]
     return gains
 
 

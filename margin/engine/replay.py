@@ -7,7 +7,7 @@ import polars as pl
 
 from accounts.feeds.schema import POINTS
 from margin.engine.pairings import saved_by_step
-from margin.engine.requirement import ClassTotals, Layout, charge, conversion_loss, offset_classes
+from margin.engine.requirement import ClassTotals, Layout, Portfolio, charge, conversion_loss
 from margin.engine.series import Floats, Holdings, Ints, Series
 
 _AMOUNTS = (*POINTS, "minimum", "raised", "underlyings")
@@ -104,8 +104,7 @@ def _unit_requirements(series: Series, held: pl.DataFrame, moves: pl.DataFrame) 
         classes.select(POINTS).to_numpy().reshape(-1, len(POINTS)),
         (classes["minimum"] + classes["raised"] * (classes["underlyings"] > 0)).to_numpy(),
     )
-    units = offset_classes(series, totals)
-    required = np.bincount(units.owner, units.requirement, minlength=books.height).astype(float)
+    required = Portfolio(series, totals.owner, totals.class_index, books.height).requirement(totals)
     return (
         books.with_columns(after=required)
         .with_columns(before=pl.col("after").shift(1))

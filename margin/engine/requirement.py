@@ -73,6 +73,27 @@ class Margins:
         return self.portfolio + self.strategy + self.conversion_loss
 
 
+class Portfolio:
+    """Each owner's ten-point margin from its class rows, without the workings. It serves any amounts for those rows."""
+
+    def __init__(self, series: Series, owner: Ints, class_index: Ints, owners: int) -> None:
+        self._owner, self._owners = owner, owners
+        # Most classes are single stocks, each a unit by itself, and need not go through the offsets.
+        self._grouped = grouped = series.classes["group"].is_not_null().to_numpy()[class_index]
+        self._tree = OffsetTree(series, owner[grouped], class_index[grouped]) if grouped.any() else None
+
+    def requirement(self, classes: ClassTotals) -> Floats:
+        grouped, loss = self._grouped, worst_loss(classes.points)
+        alone = np.maximum(loss, classes.minimum)
+        alone[grouped] = 0
+        total = _summed(self._owner, alone, self._owners)
+        if self._tree:
+            rows = slice(None) if grouped.all() else grouped
+            owner, required = self._tree.requirements(classes.points[rows], classes.minimum[rows], loss[rows])
+            total += _summed(owner, required, self._owners)
+        return total
+
+
 class Layout:
     """Holdings as sparse matrices, built once and applied to any valuation of the same rows of series.
 
@@ -91,12 +112,10 @@ class Layout:
         self.owner, self.class_index = key // width, key % width
         self.by_class = csr_array((holdings.quantity[inside], (row, holdings.series[inside])), shape=(len(key), count))
         self._held_sides, self._class_sides = _sides(self.held), _sides(self.by_class)
-        self._grouped = series.classes["group"].is_not_null().to_numpy()[self.class_index]
         self.raised = None  # the class rows that pay the raised minimum
         if holdings.small is not None:
             self.raised = holdings.small[self.owner] & (abs(self.by_class) @ series.is_underlying > 0)
-        rows = (self.owner[self._grouped], self.class_index[self._grouped])
-        self._tree = OffsetTree(series, *rows) if self._grouped.any() else None
+        self._portfolio = Portfolio(series, self.owner, self.class_index, self.owners)
 
     def class_totals(self, values: Series) -> ClassTotals:
         minimum = _charged(self._class_sides, values, "minimum")
@@ -105,15 +124,7 @@ class Layout:
         return ClassTotals(self.owner, self.class_index, _product(self.by_class, values.gains), minimum)
 
     def portfolio(self, classes: ClassTotals) -> Floats:
-        # Most classes are single stocks, each a unit by itself, and need not go through the offsets.
-        grouped = self._grouped
-        alone = np.maximum(worst_loss(classes.points), classes.minimum)
-        alone[grouped] = 0
-        total = _summed(self.owner, alone, self.owners)
-        if self._tree:
-            units = self._tree.units(classes.points[grouped], classes.minimum[grouped])
-            total += _summed(units.owner, units.requirement, self.owners)
-        return total
+        return self._portfolio.requirement(classes)
 
     @cached_property
     def _pairings(self) -> Pairings | None:
@@ -218,13 +229,25 @@ class OffsetTree:
             gains, losses = _product(adder, np.maximum(points, 0)), _product(adder, np.maximum(-points, 0))
             points = offset(gains, losses, _by_row(share, points))
             tiers.append(Offsets(owner, class_index, node_of_class, gains, losses, points))
+        return self._units(tiers, points, class_minimum, worst_loss(class_points))
 
-        def per_unit(amounts: Floats) -> Floats:
-            return _summed(node_of_class, amounts, len(owner))
+    def requirements(self, class_points: Floats, class_minimum: Floats, class_loss: Floats) -> tuple[Ints, Floats]:
+        """The `owner` and `requirement` of `units`, in fewer passes."""
+        points = class_points
+        for _, _, _, adder, share in self._tiers:
+            if adder.shape[0] < adder.shape[1]:
+                gains, losses = _product(adder, np.maximum(points, 0)), _product(adder, np.minimum(points, 0))
+                points = offset(gains, np.negative(losses, out=losses), _by_row(share, points))
+            elif (np.diff(adder.indices) < 0).any():  # nothing is joined, so the rows only change places
+                points = points[adder.indices]
+        units = self._units([], points, class_minimum, class_loss)
+        return units.owner, units.requirement
 
+    def _units(self, tiers: list[Offsets], points: Floats, class_minimum: Floats, class_loss: Floats) -> Units:
+        owner, _, node_of_class, _, _ = self._tiers[-1]
         # The rule sets the minimum class by class, so one class's loss cannot absorb another's minimum.
-        uncovered = per_unit(np.maximum(class_minimum - worst_loss(class_points), 0))
-        loss, minimum = worst_loss(points), per_unit(class_minimum)
+        uncovered = _summed(node_of_class, np.maximum(class_minimum - class_loss, 0), len(owner))
+        loss, minimum = worst_loss(points), _summed(node_of_class, class_minimum, len(owner))
         return Units(tiers, owner, loss, uncovered, minimum, np.maximum(loss + uncovered, minimum))
 
 

@@ -11,7 +11,7 @@ from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.bonds import Bonds, has_cash_flows
 from margin.engine.groups import ON_VOLATILITY
-from margin.engine.house_model import MODELLABLE, model_terms, option_gains, with_volatilities
+from margin.engine.house_model import MODELLABLE, contract_gains, marks_and_sizes, model_terms, with_volatilities
 from margin.engine.market import Market
 from margin.engine.pricing import Options, option_values
 from margin.engine.series import Floats
@@ -49,7 +49,7 @@ class Revaluer:
         )
         self._exposure, self._modelled, self._approximated, self._is_bond = (it.to_numpy() for it in rows)
         self._options = series.filter(self._modelled)
-        self._marks = self._options.select("price", "multiplier", "fx")
+        self._marks, self._sizes = marks_and_sizes(self._options)
         self._unshocked: Floats | None = None
 
     def gains(
@@ -105,7 +105,7 @@ class Revaluer:
             spots *= some.spot[:, None]
             values = option_values(some, volatility[part], spots)
             unshocked[part] = values[:, :1] if self._unshocked is None else self._unshocked[part]
-            found = option_gains(self._marks.slice(part.start, size), values[:, 1:], unshocked[part])
+            found = contract_gains(self._marks[part], self._sizes[part], values[:, 1:], unshocked[part])
             found[np.isnan(found)] = 0.0
             gains[rows[part]] = found
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby, pairwise
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,7 @@ from margin.engine.series import Floats, Holdings, Series, index_in
 from margin.engine.threads import in_threads
 
 _STILL = uniform(0.0)
+_SCENARIOS_A_SOLVE = 4  # that cost as much as one solve of the model
 _ROWS_AT_ONCE = 12_000_000  # series × scenarios whose moves are held together
 
 
@@ -176,11 +178,23 @@ def _revalued(revaluer: Revaluer, fading: Floats | float, moves: Floats, scenari
     return revaluer.gains(moves, scale, scenario.days, scenario.rates, scenario.credit)
 
 
+def shares(scenarios: Sequence[Scenario], parts: int) -> list[slice]:
+    """Consecutive runs of about equal work, some perhaps empty, which part no neighbours that are solved together."""
+    runs = [len(list(run)) for _, run in groupby(scenarios, _solved_on)]
+    work = np.cumsum([0, *(_SCENARIOS_A_SOLVE + length for length in runs)])
+    cuts = np.cumsum([0, *runs])[[np.abs(work - work[-1] * part / parts).argmin() for part in range(parts + 1)]]
+    return [slice(start, stop) for start, stop in pairwise(cuts.tolist())]
+
+
+def _solved_on(it: Scenario) -> tuple[float, ...]:
+    return it.volatility, it.volatility_fades and bool(it.volatility), it.days, it.rates, it.credit
+
+
 def _alike(scenarios: Sequence[Scenario]) -> list[list[int]]:
     """One solve of the model gives every price, so scenarios that differ only in prices go together."""
     alike = defaultdict(list)
     for index, it in enumerate(scenarios):
-        alike[it.volatility, it.volatility_fades and bool(it.volatility), it.days, it.rates, it.credit].append(index)
+        alike[_solved_on(it)].append(index)
     # Those that leave volatility alone come first, since their solve gives today's value too.
     return sorted(alike.values(), key=lambda indexes: bool(scenarios[indexes[0]].volatility))
 

@@ -12,6 +12,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from accounts.actors import SYSTEM
+from accounts.importing import bulk
 from accounts.models.customers import Account, Customer
 from accounts.services import audit
 from accounts.web import formats
@@ -161,7 +162,7 @@ class _Changes:
             AlertEvent(alert_id=alert.pk, day=self.day, who=SYSTEM.name, what=what, text=text)
             for alert, what, text in self.events
         )
-        AlertEvent.objects.bulk_create(history, BATCH)
+        bulk.insert(AlertEvent, history)
         ids: dict[str, list[int]] = {}
         for alert, what, _ in self.events:
             ids.setdefault(str(what), []).append(alert.pk)

@@ -5,6 +5,7 @@ from datetime import date
 import msgspec
 
 from accounts.calendar import Calendar
+from accounts.importing import bulk
 from accounts.money import ZERO, dollars
 from accounts.web import formats
 from margin import stored
@@ -22,7 +23,7 @@ CARRIED = ("account_id", "customer_id", "cause", "due", "amount", "extended", *(
 
 
 def index_calls(publication: Publication) -> None:
-    CallLine.objects.bulk_create(call_lines(publication.run, publication.closed.result), batch_size=1000)
+    bulk.insert(CallLine, call_lines(publication.run, publication.closed.result))
 
 
 def call_lines(run: Run, result: DayResult) -> list[CallLine]:

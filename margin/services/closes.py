@@ -14,6 +14,7 @@ from accounts import books, storage
 from accounts.actors import Actor, Permission
 from accounts.errors import Refused
 from accounts.hooks import Hook
+from accounts.importing import bulk
 from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.money import dollars
@@ -157,7 +158,7 @@ def _publish(
         standing_json=sealed_text(result.firm),
         **run_totals(result),
     )
-    AccountResult.objects.bulk_create(account_rows(run, result), batch_size=2000)
+    bulk.insert(AccountResult, account_rows(run, result))
     publication = Publication(actor, run, closed, replaced, not Run.objects.filter(current=True, date__gt=day).exists())
     for react in ON_PUBLISH:
         react(publication)

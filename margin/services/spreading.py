@@ -55,9 +55,15 @@ def run_part(batch: str, part: int) -> None:
             log.warning("Left a part to its close, which runs version %s", offer.software)
             return
         tables = {name: table for name in offer.tables if (table := _get_table(batch, name)) is not None}
-        if len(tables) == len(offer.tables):
-            work = REBUILD[offer.kind](tables, stored.market_of(offer.seal))
-            _put_table(batch, part, work.do(part, offer.parts))
+        if len(tables) < len(offer.tables):
+            return
+        work = REBUILD[offer.kind](tables, stored.market_of(offer.seal))
+        _put_table(batch, part, work.do(part, offer.parts))
+    # Setting up costs as much as a part, so it goes on to those that nobody has begun.
+    for later in range(part + 1, offer.parts):
+        with _claim(batch, later) as ours:
+            if ours and _get(batch, "offer") is not None and _get(batch, later) is None:
+                _put_table(batch, later, work.do(later, offer.parts))
 
 
 def remove_leftovers(now: datetime) -> None:

@@ -1,5 +1,7 @@
 """The list from which the desk works its calls: one row for each account."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django.http import HttpRequest
@@ -74,8 +76,23 @@ def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
     return rows
 
 
+class _Row(dict[str, Any]):
+    """Its links are made only if it is on the page."""
+
+    def __init__(self, row: dict[str, Any], shown: Callable[[], dict[str, Any]]) -> None:
+        super().__init__(row, calls=", ".join(kind_of(kind).label for kind in row["calls"]))
+        self._shown = shown
+
+    def __missing__(self, key: str) -> Any:
+        shown = self._shown() if key.endswith("_shown") else {}
+        self.update(shown)
+        return shown[key]
+
+
 def desk_table(request: HttpRequest, run: Run, found: list[Debtor], workable: bool) -> Listing:
-    rows = [row | _shown(run, it, row, workable) for it, row in zip(found, desk_rows(run, found), strict=True)]
+    rows = [
+        _Row(row, partial(_shown, run, it, row, workable)) for it, row in zip(found, desk_rows(run, found), strict=True)
+    ]
     return table(
         request,
         DeskTable,
@@ -116,7 +133,6 @@ def _shown(run: Run, debtor: Debtor, row: dict[str, Any], workable: bool) -> dic
     if call and call.state in _URGENT:
         deadline = format_html("{}<br>{}", deadline, markup.badge(call.get_state_display(), STATE_TONES[call.state]))
     return {
-        "calls": ", ".join(kind_of(kind).label for kind in row["calls"]),
         "account_shown": format_html(_STACKED, link(own_page, account.number), row["customer"]),
         "calls_shown": format_html_join(SafeString("<br>"), "{}", calls),
         "letter_sent_shown": sent,

@@ -81,7 +81,7 @@ class Grid(msgspec.Struct, frozen=True):
 
     @property
     def cut(self) -> str:
-        rest = "them all" if self.count == len(self.rows) else f"the first {len(self.rows):,}"
+        rest = "them all" if self.count <= KEPT else f"the first {KEPT:,}"
         return f"The first {self.shown} of {self.count:,}. The workbook has {rest}." if self.count > self.shown else ""
 
 
@@ -138,11 +138,13 @@ def period_words(first: date, last: date) -> str:
     return formats.day(last) if first == last else f"{formats.day(first)} to {formats.day(last)}"
 
 
-def grids(title: str, columns: dict[str, Kind], rows: Iterable[Sequence[Any]], shown: int = 10) -> list[Grid]:
-    """One table, or none if there are no rows."""
+def grids(
+    title: str, columns: dict[str, Kind], rows: Iterable[Sequence[Any]], shown: int = 10, whole: bool = True
+) -> list[Grid]:
+    """One table, or none if there are no rows. Unless `whole`, it holds only the rows that are shown."""
     listed = list(rows)
-    kept = [[cell_of(value) for value in row] for row in listed[:KEPT]]
-    if list(columns)[-1] == "Basis" and not any(row[-1] for row in kept):  # nothing is estimated or incomplete
+    kept = [[cell_of(value) for value in row] for row in listed[: KEPT if whole else shown]]
+    if list(columns)[-1] == "Basis" and not any(row[-1] for row in listed[:KEPT]):  # nothing is estimated or incomplete
         columns, kept = dict(list(columns.items())[:-1]), [row[:-1] for row in kept]
     urls = [[it.url() if isinstance(it, Linked) else "" for it in row] for row in listed[:shown]]
     return [Grid(title, columns, kept, len(listed), shown, urls)] if listed else []

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+from django.db.models import F
 from django.urls import reverse
 
 from accounts.errors import Refused
@@ -14,7 +15,6 @@ from accounts.money import ZERO
 from accounts.web import formats
 from margin import stored
 from margin.call_register import all_calls, lineage
-from margin.models.calls import CallLine
 from margin.models.circumvention import CircumventionFinding
 from margin.models.limits import LimitBreach
 from margin.models.runs import Run
@@ -22,11 +22,11 @@ from margin.rules.limits import FIRM
 from margin.services.circumvention import all_findings
 from margin.services.limit_breaches import all_breaches
 from margin.services.risk_analysis import stored_analysis
-from reports.exposure.content import Linked
+from reports.exposure.content import Linked, grids
 
 
 class Scope:
-    def __init__(self, first: date, run: Run) -> None:
+    def __init__(self, first: date, run: Run, whole: bool = True) -> None:
         if first > run.date:
             raise Refused(f"The period starts on {formats.day(first)}, after its last close, {formats.day(run.date)}.")
         self.first, self.run, self.standing = first, run, run.standing
@@ -35,6 +35,7 @@ class Scope:
         self.before = next((it for it in reversed(self.history) if it.date < first), None)
         self.result, self.rules = stored.result_of(run), stored.rulebook_of(run.seal)
         self.analysis = stored_analysis(run)
+        self.grids = partial(grids, whole=whole)
         self.daily = first == run.date
         self.during = "at this close" if self.daily else "in the period"
 
@@ -66,12 +67,13 @@ class Scope:
         return Linked(f"{number} {name}", lambda: self.url(page, self._account_ids[number]))
 
     @cached_property
-    def calls(self) -> list[CallLine]:
-        """Open at any time in the period, by deadline."""
-        return list(all_calls(self.run).exclude(ended__lt=self.first).defer("account_json").order_by("due", "id"))
+    def calls(self) -> list[Any]:
+        """Lines open at any time in the period, by deadline, with the account's `number` and the customer's `code`."""
+        lines = all_calls(self.run).exclude(ended__lt=self.first).select_related(None).defer("account_json")
+        return list(lines.annotate(number=F("account__number"), code=F("customer__code")).order_by("due", "id"))
 
     @cached_property
-    def open_calls(self) -> list[CallLine]:
+    def open_calls(self) -> list[Any]:
         return [it for it in self.calls if it.ended is None]
 
     @cached_property

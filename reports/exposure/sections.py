@@ -23,7 +23,7 @@ from margin.services.stress import results_at
 from margin.web.flags import FLAGS
 from margin.web.limits import STATUSES
 from margin.web.risk_analysis import with_capital
-from reports.exposure.content import Kind, Linked, Section, bars, grids
+from reports.exposure.content import Kind, Linked, Section, bars
 from reports.exposure.scope import Scope, dollars, total
 
 NOT_COMPUTED = "has not been computed for this close. Issuing the report computes it."
@@ -67,7 +67,7 @@ def customers(scope: Scope) -> Section:
     columns = _columns("Customer, Requirement:money, Share:percent, Equity:money, Deficiency:money, Basis")
     plot = bars("Requirement", "money", (row[:2] for row in rows))
     return Section(
-        "Largest customers", scope.rules.cite("monitoring"), text, plot, grids("Customers", columns, rows, 20)
+        "Largest customers", scope.rules.cite("monitoring"), text, plot, scope.grids("Customers", columns, rows, 20)
     )
 
 
@@ -94,9 +94,11 @@ def limits(scope: Scope) -> Section:
         f"no limit. Stress losses are estimated.{_gaps(scope)}"
     )
     plot = bars("Share of the limit used", "percent", ((f"{it[0]}: {it[1].lower()}", it[4]) for it in rows), limit=1)
-    tables = grids("Limit use", _columns("Customer, Measure, Limit:money, Used:money, Use:percent, Status"), rows, 8)
+    tables = scope.grids(
+        "Limit use", _columns("Customer, Measure, Limit:money, Used:money, Use:percent, Status"), rows, 8
+    )
     columns = _columns("Customer, Measure, First over:day, Last over:day, Latest response")
-    tables += grids("Limit breaches", columns, episodes)
+    tables += scope.grids("Limit breaches", columns, episodes)
     return Section("Credit limits", scope.rules.cite("credit_limits"), text, plot, tables)
 
 
@@ -112,21 +114,21 @@ def calls(scope: Scope) -> Section:
     states = scope.result.accounts
     rows = [
         (
-            scope.account(it.account.number, "account_calls", it.customer.code),
+            scope.account(it.number, "account_calls", it.code),
             kind_of(it.kind).label,
             it.due,
             it.outstanding,
             it.deducted,
             it.get_state_display(),
-            _basis([states[it.account.number]]),
+            _basis([states[it.number]]),
         )
         for it in still
     ]
     columns = _columns("Account, Kind, Due:day, Outstanding:money, Deducted:money, Status, Basis")
-    tables = grids("Open calls", columns, rows, 15)
+    tables = scope.grids("Open calls", columns, rows, 15)
     met = [
         (
-            scope.account(it.account.number, "account_calls", it.customer.code),
+            scope.account(it.number, "account_calls", it.code),
             it.opened,
             it.ended,
             it.amount,
@@ -135,7 +137,9 @@ def calls(scope: Scope) -> Section:
         )
         for it in sorted(ended, key=lambda it: -it.amount)
     ]
-    tables += grids("Calls that ended", _columns("Account, Opened:day, Ended:day, Amount:money, Met by, Status"), met)
+    tables += scope.grids(
+        "Calls that ended", _columns("Account, Opened:day, Ended:day, Amount:money, Met by, Status"), met
+    )
     return Section("Calls and deductions", scope.rules.cite("calls.due_days"), text, None, tables)
 
 
@@ -171,7 +175,7 @@ def stress(scope: Scope) -> Section:
         scope.rules.cite("stress_tests"),
         text + _gaps(scope),
         plot,
-        grids("Scenarios", columns, rows, 8),
+        scope.grids("Scenarios", columns, rows, 8),
     )
 
 
@@ -207,7 +211,7 @@ def reverse_stress(scope: Scope) -> Section:
     ]
     columns = _columns("Account, Equity:money, Underlying, Move to zero equity:percent")
     text = f"Estimated by the house model. {text}{_gaps(scope)}"
-    return Section("Reverse stress", rule, text, None, grids("Points of no return", columns, rows, 5))
+    return Section("Reverse stress", rule, text, None, scope.grids("Points of no return", columns, rows, 5))
 
 
 def concentration(scope: Scope) -> Section:
@@ -224,7 +228,7 @@ def concentration(scope: Scope) -> Section:
     columns = _columns("Underlying, Sector, Long:money, Short:money, To net capital:times, Days to liquidate:days")
     rows = names.select("base", "sector", "long", "short", "of_capital", "days").rows()
     plot = bars("Exposure by sector, larger side, estimated", "money", sectors.select("sector", "larger_side").rows())
-    return Section("Concentration", rule, text, plot, grids("Underlyings", columns, rows, 8))
+    return Section("Concentration", rule, text, plot, scope.grids("Underlyings", columns, rows, 8))
 
 
 def house_margin(scope: Scope) -> Section:
@@ -242,7 +246,7 @@ def house_margin(scope: Scope) -> Section:
         )
     columns = _columns("Account, Regulatory:money, House addition:money, House call:money, Basis")
     return Section(
-        "House margin", scope.rules.cite("house_margin"), text, None, grids("House margin", columns, rows, 5)
+        "House margin", scope.rules.cite("house_margin"), text, None, scope.grids("House margin", columns, rows, 5)
     )
 
 
@@ -270,8 +274,8 @@ def conduct(scope: Scope) -> Section:
         for number, it in scope.result.accounts.items()
         if it.restrictions
     ]
-    tables = grids("Possible circumvention", _columns("Day:day, Account, Pattern, Amount:money, Review"), found)
-    tables += grids("Restricted accounts", _columns("Account, Restrictions"), barred)
+    tables = scope.grids("Possible circumvention", _columns("Day:day, Account, Pattern, Amount:money, Review"), found)
+    tables += scope.grids("Restricted accounts", _columns("Account, Restrictions"), barred)
     return Section("Surveillance", scope.rules.cite("circumvention"), text, None, tables)
 
 
@@ -290,7 +294,7 @@ def data_quality(scope: Scope) -> Section:
     elif again:
         text += f" It was restated, and this is version {scope.run.version}. {scope.run.reason}."
     rows = [(it.label, counts[flag], it.meaning) for flag, it in FLAGS.items() if flag in counts]
-    tables = grids("Flags", _columns("Flag, Accounts:count, Meaning"), rows, len(FLAGS))
+    tables = scope.grids("Flags", _columns("Flag, Accounts:count, Meaning"), rows, len(FLAGS))
     return Section("Data quality", scope.rules.cite("monitoring"), text, None, tables)
 
 
@@ -318,7 +322,7 @@ def closes(scope: Scope) -> Section:
     )
     text = "Net capital is shown before the deduction, and the ten-times ratio is taken after it."
     return Section(
-        "Close by close", scope.rules.cite("capital.multiple"), text, None, grids("Closes", columns, rows, 70)
+        "Close by close", scope.rules.cite("capital.multiple"), text, None, scope.grids("Closes", columns, rows, 70)
     )
 
 

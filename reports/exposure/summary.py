@@ -25,8 +25,9 @@ TREND_CLOSES = 30
 TONES = {"within": "success", "warning": "warning", "unknown": "warning", "breach": "danger"}
 
 
-def build_report(first: date, run: Run) -> Report:
-    scope = Scope(first, run)
+def build_report(first: date, run: Run, *, whole: bool = True) -> Report:
+    """A page needs only the rows that it shows, and a workbook the `whole` of each table."""
+    scope = Scope(first, run, whole)
     return Report(
         firm=run.seal.reference.settings.name,
         first=first,
@@ -167,7 +168,7 @@ def _decisions(scope: Scope) -> Iterator[str]:
         largest = max(late, key=lambda it: it.outstanding)
         yield (
             f"Enforce {counted(len(late), 'overdue call')} for {dollars(total(it.outstanding for it in late))}"
-            f"{'. The largest is that of' if len(late) > 1 else ', on'} {scope.name(largest.customer.code)}."
+            f"{'. The largest is that of' if len(late) > 1 else ', on'} {scope.name(largest.code)}."
         )
     if due := [it for it in scope.open_calls if it.state == CallLine.State.DUE_TODAY]:
         owed = dollars(total(it.outstanding for it in due))

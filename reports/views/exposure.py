@@ -74,7 +74,8 @@ def exposure(request: HttpRequest, run: Run) -> HttpResponse:
     first = _first(request, run)
     if request.method == "POST":
         return redirect("job", service.start_issue(actor_of(request), first, run.date).pk)
-    context = page_context(build_report(first, run)) | {"run": run, "query": _query(first, run), "tabs": _tabs()}
+    report = build_report(first, run, whole=False)
+    context = page_context(report) | {"run": run, "query": _query(first, run), "tabs": _tabs()}
     context["issued"] = IssuedReport.objects.filter(first=first, run=run).first()
     return render(request, "reports/exposure.html", context | {"issue_url": reverse("exposure") + _query(first, run)})
 

@@ -5,8 +5,8 @@ import pytest
 
 from margin.daily.figures import margin_book
 from margin.engine import sections
-from margin.engine.scenarios import GRID, HISTORY, RATES, uniform
-from margin.engine.stress import Stresser
+from margin.engine.scenarios import GRID, GRID_MOVES, HISTORY, RATES, uniform
+from margin.engine.stress import Stresser, shares
 from tests.support import day_inputs
 
 PRICES = {
@@ -61,3 +61,12 @@ def test_sections_and_their_shortcuts_give_what_the_whole_book_does(seed, monkey
     cut_names, cut_amounts = figures(cut)
     assert cut_names == names
     assert cut_amounts == pytest.approx(amounts, abs=1e-6)
+
+
+def test_shares_cover_the_scenarios_in_order_and_part_no_row_of_the_grid():
+    standard = [*GRID, *HISTORY, *RATES]
+    for parts in (1, 2, 4, 30):
+        cut = shares(standard, parts)
+        assert (len(cut), [it for share in cut for it in standard[share]]) == (parts, standard)
+        assert [share.stop for share in cut if share.stop < len(GRID) and share.stop % len(GRID_MOVES)] == []
+    assert all(standard[share] for share in shares(standard, 4))
