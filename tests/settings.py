@@ -12,6 +12,8 @@ for _name in ("DATABASE_URL", "REDIS_URL", "TENPOINT_URL", "TENPOINT_DEBUG", "EM
 os.environ.pop("TENPOINT_OIDC_ISSUER", None)
 os.environ.pop("TENPOINT_INBOX", None)
 os.environ["TENPOINT_HOME"] = _home
+if "PYTEST_XDIST_WORKER" in os.environ:  # each core has a worker already, so thread pools would only queue
+    os.environ |= {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 from pmsite.settings import *  # noqa: E402, F403
 from pmsite.settings import DATABASES, INSTALLED_APPS, env  # noqa: E402

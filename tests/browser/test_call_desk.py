@@ -2,6 +2,7 @@
 
 import zipfile
 
+import pytest
 from playwright.sync_api import expect
 
 from margin.models.calls import SentLetter
@@ -9,6 +10,7 @@ from tests.calls import BEFORE, T, day
 from tests.support import load_and_close
 
 
+@pytest.mark.slow
 def test_one_click_shows_why_a_call_arose_and_three_send_every_letter(sign_in, analyst):
     for on, price in ((BEFORE, 100), (T, 87)):
         load_and_close(
@@ -34,6 +36,7 @@ def test_one_click_shows_why_a_call_arose_and_three_send_every_letter(sign_in, a
     assert list(sent) == [("email", "a@customer.example"), ("mail", "1 Example Street")]
 
 
+@pytest.mark.slow
 def test_a_price_posted_to_the_api_shows_its_deficit_on_today_without_a_reload(sign_in, client_for, analyst):
     day(BEFORE, price=100)
     client, page = client_for(analyst), sign_in(analyst)
