@@ -22,7 +22,7 @@ soak: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses auto --verbose tests/simulation/soak.py $(ARGS)
 
 bench: .venv/.installed-dev
-	$(BIN)/python -m tests.benchmarks.run
+	$(BIN)/python -m tests.benchmarks.$(or $(BENCH),run)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

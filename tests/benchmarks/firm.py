@@ -27,6 +27,7 @@ class Size:
 
 LARGE = Size(accounts=10_000, series=100_000, underlyings=3_000, trades=200_000)
 USUAL = Size(accounts=1_000, series=10_000, underlyings=300, trades=20_000)
+TENFOLD = Size(accounts=100_000, series=1_000_000, underlyings=30_000, trades=2_000_000)
 
 
 def black_scholes(spot, strike, years, volatility, call):
@@ -39,7 +40,9 @@ def black_scholes(spot, strike, years, volatility, call):
 class Firm:
     def __init__(self, size):
         self.size, self.random = size, np.random.default_rng(2026)
-        letters = islice(product(string.ascii_uppercase, repeat=3), size.underlyings - len(INDEXES))
+        letters = islice(
+            product(string.ascii_uppercase, repeat=3 + (size.underlyings > 26**3)), size.underlyings - len(INDEXES)
+        )
         self.names = pl.Series([*INDEXES, *("X" + "".join(it) for it in letters)])
         stocks = size.underlyings - len(INDEXES)
         self.spot, self.down, self.up = (
@@ -184,3 +187,7 @@ class Firm:
             save(f"theoreticals{number}", "theoreticals", gains)
             spot = (spot * np.exp(self.random.normal(-0.005, 0.015, len(spot)))).round(2)
         save("morning", "prices", {"symbol": self.names, "price": spot})
+
+
+def write_firm(size, folder):
+    Firm(size).write(folder)

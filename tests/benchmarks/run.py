@@ -2,12 +2,14 @@
 
 import csv
 import json
+import multiprocessing
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import environ
@@ -15,10 +17,11 @@ import psycopg
 
 from tests import postgres
 from tests.benchmarks.american import time_against_quantlib
-from tests.benchmarks.firm import DAYS, LARGE, USUAL, Firm
+from tests.benchmarks.firm import DAYS, LARGE, USUAL, write_firm
 
 TENPOINT = [sys.executable, "-c", "from pmsite.cli import main; main()"]
 SESSIONS_A_YEAR = 252
+FIRST_FEED, SECOND_FEED = ("reference", "day1", "theoreticals1"), ("day2", "theoreticals2", "trades")
 
 
 def command(folder, environment, *arguments):
@@ -47,28 +50,35 @@ def disk_bytes(folder, database):
     return rows, sum(path.stat().st_size for path in (folder / "home").rglob("*") if path.is_file())
 
 
-def measure(size, folder, database):
-    Firm(size).write(folder)
+def first_day(size, folder, database):
+    """Writes the firm's files and closes its first day. Returns the environment of its commands."""
+    # Apart, or each command's peak memory would start at this process's.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(write_firm, size, folder).result()
     environment = {name: value for name, value in os.environ.items() if name != "REDIS_URL"}
     environment |= {
         "TENPOINT_HOME": str(folder / "home"),
         "DATABASE_URL": database,
         "DJANGO_SETTINGS_MODULE": "pmsite.settings",
     }
+    command(folder, environment, "import", *FIRST_FEED, "--date", DAYS[0])
+    command(folder, environment, "close", DAYS[0])
+    return environment
+
+
+def measure(size, folder, database, whole=False):
+    environment, first = first_day(size, folder, database), FIRST_FEED
 
     def tenpoint(*arguments):
         return command(folder, environment, *arguments)
 
-    first = ("reference", "day1", "theoreticals1")
-    tenpoint("import", *first, "--date", DAYS[0])
-    tenpoint("close", DAYS[0])
     before = disk_bytes(folder, database)
     figures = {
-        "import": tenpoint("import", "day2", "theoreticals2", "trades", "--date", DAYS[1]),
+        "import": tenpoint("import", *SECOND_FEED, "--date", DAYS[1]),
         "close": tenpoint("close", "--through", DAYS[1]),
         "disk": [now - then for now, then in zip(disk_bytes(folder, database), before, strict=True)],
     }
-    if size is LARGE:
+    if whole:
         figures["reader"] = min(dict_reader_seconds([folder / it for it in first]) for _ in range(3))
         figures["supplied"] = min(tenpoint("margin", *first, "--date", DAYS[0], "--json") for _ in range(2))
         figures["help"] = min(tenpoint("--help") for _ in range(3))
@@ -125,7 +135,7 @@ def main():
     for size in (USUAL, LARGE):
         print(f"Measuring a firm of {size.accounts:,} accounts", file=sys.stderr)
         with postgres.server(durable=True) as database, tempfile.TemporaryDirectory() as folder:
-            firms.append(measure(size, Path(folder), database))
+            firms.append(measure(size, Path(folder), database, whole=size is LARGE))
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     for row in [("Work", "Target", "Measured"), ("---",) * 3, *report(american, *firms)]:
         print(f"| {' | '.join(row)} |")
