@@ -126,8 +126,11 @@ def _matter(alerts: list[Alert]) -> Matter:
     for alert in alerts:
         if alert.amount is not None:
             by_kind["call" if alert.kind.endswith("call") else alert.kind] += alert.amount
+    # Money that is owed leads, ahead of a larger loss that is only possible.
+    gravest = min(it.rank for it in alerts)
+    alerts = sorted(alerts, key=lambda it: not (it.kind.endswith("call") and it.rank == gravest))
     first, deadline = alerts[0], min((it.deadline for it in alerts if it.deadline), default=None)
-    severity = SEVERITIES[min(it.rank for it in alerts)]
+    severity = SEVERITIES[gravest]
     amount = max(by_kind.values(), default=None)
     return Matter(first.title, first.url or first.get_absolute_url(), severity, amount, deadline, tuple(alerts))
 

@@ -49,6 +49,13 @@ def test_dollars_outrank_a_step_of_severity_and_an_account_is_one_row(analyst):
     assert queue_length(analyst.actor) == 4
 
 
+def test_a_call_leads_its_row_ahead_of_a_larger_loss_that_is_only_possible(analyst):
+    load(accounts="account; A")
+    sync(found("owed", amount=30_000, account="A"))
+    sync(found("possible", amount=520_000, account="A"), kind="no_return")
+    assert titles(queue_of(analyst.actor)) == ["owed"]
+
+
 def test_the_queue_holds_only_what_this_person_can_act_on(analyst, manager, auditor):
     _, taken, _ = sync(found("mine"), found("taken"), found("sign", for_manager=True))
     assign_alerts(manager.actor, [taken], manager)
