@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
+from margin.engine.expiry import EXERCISED
 from margin.engine.market import Market
 from margin.engine.requirement import Layout
 from margin.engine.revaluation import Revaluer, with_debt_exposure
@@ -48,12 +49,16 @@ class Section:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Then no charge moves with a price, but for a long option's minimum."""
+        """Then no charge moves with a price, but for the minimum of an option that is long or exercised."""
         return not self.series.frame.select(_CHARGED_OTHERWISE.any()).item()
 
     @cached_property
     def is_option(self) -> Bools:
         return self.series.frame["kind"].is_in(kinds.OPTIONS).to_numpy()[:, None]
+
+    @cached_property
+    def is_exercised(self) -> Bools:
+        return self.series.frame.select(EXERCISED.fill_null(False)).to_series().to_numpy()[:, None]
 
     @property
     def most_cases(self) -> int:
@@ -168,15 +173,19 @@ class Cases(Series):
 
     def _plain_charge(self, column: str) -> Floats:
         """What `with_charges` gives, without the cost of stacking the table."""
-        today = self._section.series.amounts
         if column in _FIXED:
-            return np.broadcast_to(today(column)[:, None], self._moves.shape)
+            return np.broadcast_to(self._uncapped(column), self._moves.shape)
         worth = np.maximum(self.frame["value"].to_numpy()[:, None] + self.amounts("gain"), 0)
         worth = np.where(self._section.is_option, worth, np.nan)  # nothing else is capped, nor what has no price
-        minimum = today("minimum_short")[:, None]
+        minimum = self._uncapped("minimum_short")
         if column == "minimum_long":
             return np.fmin(minimum, worth)
-        return np.fmin(minimum + today("raised_short")[:, None], worth) - self.amounts("minimum_long")
+        return np.fmin(minimum + self._uncapped("raised_short"), worth) - self.amounts("minimum_long")
+
+    def _uncapped(self, column: str) -> Floats:
+        """Today's charge, except that an option exercised into shares that become worthless counts as settled."""
+        today, exercised = self._section.series.amounts(column)[:, None], self._section.is_exercised
+        return np.where(exercised & (self._moves == -1), 0.0, today) if exercised.any() else today
 
 
 class _Case(Series):

@@ -63,6 +63,20 @@ def test_sections_and_their_shortcuts_give_what_the_whole_book_does(seed, monkey
     assert cut_amounts == pytest.approx(amounts, abs=1e-6)
 
 
+@pytest.mark.parametrize("rulebook", [None, "cboe-2006-proposed"])
+@pytest.mark.parametrize("neighbour", ["BOLT", "PINK"])
+def test_an_exercised_option_on_worthless_shares_requires_nothing_whatever_else_is_held(neighbour, rulebook):
+    inputs = day_inputs(
+        rulebook=rulebook,
+        positions=f"account,symbol,quantity; A,ACME260306P00110000,3; A,ACME,100; B,{neighbour},100",
+        prices=f"symbol,price; ACME,100; {neighbour},100",
+        instruments=TERMS,
+    )
+    book = margin_book(inputs, for_stress=True)
+    outcome = Stresser(book.series, inputs.market, book.holdings).run([uniform(-1.0)])
+    assert outcome.requirement_change[0, 0] == pytest.approx(-0.15 * 200 * 100)
+
+
 def test_shares_cover_the_scenarios_in_order_and_part_no_row_of_the_grid():
     standard = [*GRID, *HISTORY, *RATES]
     for parts in (1, 2, 4, 30):
