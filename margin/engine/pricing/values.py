@@ -17,7 +17,7 @@ def option_values(options: Options, volatility: Floats, spots: Floats, *, thread
     volatility is negative, except that an expired series needs no volatility. `threads` defaults to every core.
     """
     volatility = np.ascontiguousarray(volatility, dtype=np.float64)
-    spots = np.ascontiguousarray(spots, dtype=np.float64)
+    spots = np.require(spots, np.float64, ["C", "W"])  # the kernel would be compiled again for a read-only array
     if volatility.shape != (len(options),) or spots.ndim != 2 or len(spots) != len(options):
         raise ValueError(f"Each of {len(options)} series needs one volatility and one row of spots.")
 

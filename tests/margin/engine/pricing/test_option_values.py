@@ -120,6 +120,15 @@ def test_a_value_is_the_same_to_the_bit_in_any_batch_order_or_thread():
     assert np.array_equal(option_values(options, volatility, spots[:, [7]]), whole[:, [7]])
 
 
+def test_read_only_spots_do_not_compile_the_kernel_again():
+    from margin.engine.pricing import kernel
+
+    spots = np.array([[100.0]])
+    spots.flags.writeable = False  # as a column of a Polars table is
+    option_values(series(), np.array([0.2]), spots)
+    assert all(signature[3].mutable for signature in kernel.solve.signatures)
+
+
 def test_closed_form_series_do_not_import_numba():
     script = (
         "import sys; from margin.engine.pricing import *;"
