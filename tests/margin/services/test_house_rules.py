@@ -90,7 +90,7 @@ def test_a_rule_that_can_charge_nothing_is_refused(analyst):
     assert not HouseRule.objects.exists()
     propose_rule(analyst.actor, **RULE | {"name": "NOTE", "down": 0} | concentration, effective=FRIDAY)
     shock = propose_rule(analyst.actor, **RULE | {"down": 0, "up": 0, "volatility": 50}, effective=FRIDAY)
-    assert (terms_of(shock).volatility, shock.terms) == (0.5, "−0% / +0%, volatility +50%")
+    assert (terms_of(shock).volatility, shock.terms) == (0.5, "the usual range, volatility +50%")
 
 
 def test_an_order_is_charged_beside_the_customers_other_accounts(analyst, manager):

@@ -133,10 +133,11 @@ def test_selling_assigned_shares_or_a_long_halted_stock_is_closing():
     close(date(2026, 2, 20))
     load(THURSDAY, prices="symbol,price; XYZ,100")
     run = closed(f"A,{short_put},-10; B,HALT,100", "A,50000; B,0", accounts="account,ira; A,true")
-    for start in (run, NOON):
+    # At the close the puts are still listed, and keep their minimum. By the next session they are shares.
+    for start, left in ((run, Decimal("37.50") * 10), (NOON, 0)):
         assigned, halted = check_order(start, "A", [("XYZ", -1000)]), check_order(start, "B", [("HALT", -100)])
         effect = assigned.order.effect
-        assert (assigned.reasons, effect.requirement_before, effect.requirement_after) == ([], 15_000, 0)
+        assert (assigned.reasons, effect.requirement_before, effect.requirement_after) == ([], 15_000, left)
         assert "ira" in codes(check_order(start, "A", [("XYZ", -1001)]).reasons)
         assert (halted.allowed, halted.complete, halted.as_json()["requirement_after"]) == (True, False, 0)
         assert "unpriced" in codes(check_order(start, "B", [("HALT", 1)]).reasons)
