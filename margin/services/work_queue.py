@@ -127,10 +127,9 @@ def _matter(alerts: list[Alert]) -> Matter:
         if alert.amount is not None:
             by_kind["call" if alert.kind.endswith("call") else alert.kind] += alert.amount
     # Money that is owed leads, ahead of a larger loss that is only possible.
-    gravest = min(it.rank for it in alerts)
-    alerts = sorted(alerts, key=lambda it: not (it.kind.endswith("call") and it.rank == gravest))
+    alerts = sorted(alerts, key=lambda it: not (it.kind.endswith("call") and it.rank <= alerts[0].rank))
     first, deadline = alerts[0], min((it.deadline for it in alerts if it.deadline), default=None)
-    severity = SEVERITIES[gravest]
+    severity = SEVERITIES[min(it.rank for it in alerts)]
     amount = max(by_kind.values(), default=None)
     return Matter(first.title, first.url or first.get_absolute_url(), severity, amount, deadline, tuple(alerts))
 
