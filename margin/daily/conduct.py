@@ -48,14 +48,17 @@ def apply_conduct(accounts: dict[str, AccountDay], book: MarginedBook, inputs: D
         accounts[number].flags.append("unpriced_trades")
 
     fills: dict[str, list[Fill]] = defaultdict(list)
-    for number, *fill in session.trades.with_columns(step=session.orders).select("account", *Fill._fields).iter_rows():
+    both_ways = ((pl.col("opening") != 0).any() & (pl.col("closing") != 0).any()).over("account", "symbol")
+    candidates = session.trades.with_columns(step=session.orders).filter(both_ways)
+    counts = dict(session.trades["account"].value_counts().rows())
+    for number, *fill in candidates.select("account", *Fill._fields).iter_rows():
         fills[number].append(Fill(*fill))
     deposits = _deposits(session, book, inputs)
     openings = session.openings.rows_by_key("account", unique=True)
     rows = []
     for number, account in accounts.items():
         opening, deposit = openings.get(number), deposits.get(number, ZERO)
-        rows += _day_trading(number, account, fills.get(number, []), opening, deposit, inputs)
+        rows += _day_trading(number, account, counts.get(number, 0), fills.get(number, []), opening, deposit, inputs)
         _intraday_calls(number, account, opening, deposit, inputs)
         _liquidations(number, account, inputs)
     return {
@@ -86,15 +89,17 @@ def _deepest(session: Session) -> pl.DataFrame:
 def _day_trading(
     number: str,
     account: AccountDay,
+    trades: int,
     fills: list[Fill],
     opening: tuple[float, float] | None,
     deposit: Decimal,
     inputs: DayInputs,
 ) -> list[tuple[Any, ...]]:
+    """Of its `trades`, `fills` are those in a security that it both opened and closed."""
     before = inputs.before(number)
     was = before.day_trading if before and before.day_trading else DayTrading()
     calls = [call for call in before.calls if call.kind == "day_trade"] if before else []
-    if not (fills or calls or was != DayTrading()):
+    if not (trades or calls or was != DayTrading()):
         return []
     day, rulebook, settings = inputs.day, inputs.market.rulebook, inputs.market.settings
     rules, calendar = rulebook.day_trading, settings.calendar
@@ -107,12 +112,12 @@ def _day_trading(
     exempt = monitored and min(prior_equity, account.figures.equity) >= rules.exempt_equity
 
     if not rules.in_force(day, settings.day_trading_rules_until):  # calls that were made under the rules are still owed
-        was, fills = DayTrading(pledges=was.pledges), []
+        was, trades, fills = DayTrading(pledges=was.pledges), 0, []
 
     found = find_day_trades(fills)
     verdicts = ["exempt" if exempt else "hedge" if it.is_hedge(settings.hedge_share) else "counted" for it in found]
     counted = [trade for trade, verdict in zip(found, verdicts, strict=True) if verdict == "counted"]
-    tally = Tally(day, len(fills), len(counted), verdicts.count("hedge"), verdicts.count("exempt")) if fills else None
+    tally = Tally(day, trades, len(counted), verdicts.count("hedge"), verdicts.count("exempt")) if trades else None
     state = day_trading.count_day(day, was, tally, rules, calendar)
     test = (
         day_trading.check_power(counted, prior_excess, bool(calls), rules) if state.pattern_since and counted else None

@@ -50,8 +50,14 @@ def replay(series: Series, start: Holdings, legs: Legs, steps: int) -> Replay:
         return [*(series.gains[held] * (now - was)[:, None]).T, minimum, raised * small[owner], underlyings]
 
     moves = _class_rows(legs.owner, class_index, legs.step, amounts(legs.owner, legs.series, before, after))
-    opening = amounts(start.owner, start.series, np.zeros(len(start.owner)), start.quantity)
-    held = _class_rows(start.owner, series.class_of[start.series], np.full(len(start.owner), _START), opening)
+    layout = Layout(series, start)
+    opening = [
+        *(layout.by_class @ series.gains).T,
+        layout.class_charges(series, "minimum"),
+        layout.class_charges(series, "raised") * small[layout.owner],
+        (layout.by_class != 0) @ series.is_underlying.astype(float),
+    ]
+    held = _class_rows(layout.owner, layout.class_index, np.full(len(layout.owner), _START), opening)
     unit_of_class = np.append(series.levels[-1].node_of_class, -1)
     moves, held = (rows.with_columns(unit=unit_of_class[rows["class"].to_numpy()]) for rows in (moves, held))
 
@@ -60,9 +66,7 @@ def replay(series: Series, start: Holdings, legs: Legs, steps: int) -> Replay:
     change = np.bincount(legs.step, outside, minlength=steps).astype(float)
     change -= saved_by_step(series, start, legs.step, legs.owner, legs.series, legs.quantity, steps)
     change += np.bincount(units["step"].to_numpy(), (units["after"] - units["before"]).to_numpy(), minlength=steps)
-    return Replay(
-        Layout(series, start).requirement(series), change, by_leg["before"].to_numpy(), by_leg["after"].to_numpy()
-    )
+    return Replay(layout.requirement(series), change, by_leg["before"].to_numpy(), by_leg["after"].to_numpy())
 
 
 def _positions_after(start: Holdings, legs: Legs) -> Floats:

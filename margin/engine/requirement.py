@@ -118,10 +118,13 @@ class Layout:
         self._portfolio = Portfolio(series, self.owner, self.class_index, self.owners)
 
     def class_totals(self, values: Series) -> ClassTotals:
-        minimum = _charged(self._class_sides, values, "minimum")
+        minimum = self.class_charges(values, "minimum")
         if self.raised is not None:
-            minimum += _charged(self._class_sides, values, "raised") * _by_row(self.raised, minimum)
+            minimum += self.class_charges(values, "raised") * _by_row(self.raised, minimum)
         return ClassTotals(self.owner, self.class_index, _product(self.by_class, values.gains), minimum)
+
+    def class_charges(self, values: Series, name: str) -> Floats:
+        return _charged(self._class_sides, values, name)
 
     def portfolio(self, classes: ClassTotals) -> Floats:
         return self._portfolio.requirement(classes)
