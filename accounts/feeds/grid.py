@@ -212,7 +212,7 @@ def _lines(text: bytes) -> pl.Series:
 
 def text_grid(name: str, content: bytes) -> Grid:
     text, encoding = _decode(content)
-    if text.count(b"\n") > MAX_ROWS:
+    if text.count(b"\n") - text.endswith(b"\n") > MAX_ROWS:  # the header is not one of them
         raise Unreadable(f"has more than the limit of {MAX_ROWS:,} rows")
     heads = {separator: head_of(_rows(text[:500_000], separator, strict=False)) for separator in SEPARATORS}
 
