@@ -1,5 +1,9 @@
 """The prior close's state and today's inputs, to today's state."""
 
+from functools import cache, partial
+
+import polars as pl
+
 from accounts.money import ZERO
 from margin.daily.calls import apply_calls
 from margin.daily.circumvention import find_circumvention
@@ -11,7 +15,7 @@ from margin.daily.house_calls import apply_house_calls
 from margin.daily.inputs import ClosedDay, DayInputs
 from margin.daily.linked import linked_accounts
 from margin.daily.results import AccountDay, DayResult
-from margin.daily.risk import apply_risk
+from margin.daily.risk import apply_risk, stress_book
 from margin.rules.eligibility import Holds, paperwork_flags, product_flags
 from margin.rules.leverage import judge_leverage
 from margin.rules.restrictions import call_restrictions
@@ -19,6 +23,15 @@ from margin.rules.restrictions import call_restrictions
 
 def close_day(inputs: DayInputs) -> ClosedDay:
     book = margin_book(inputs, for_stress=True)
+    judged = cache(partial(_judged, book, inputs))  # stress needs none of it, so the two can go on at once
+    stressed = stress_book(book, inputs, meanwhile=judged)
+    result, details = judged()
+    details["stress"] = apply_risk(result, book, inputs, stressed)
+    return ClosedDay(result, book.series.frame, book.positions, details)
+
+
+def _judged(book: MarginedBook, inputs: DayInputs) -> tuple[DayResult, dict[str, pl.DataFrame]]:
+    """The calls, findings and standing that follow from the margined book, with their evidence."""
     accounts = account_days(book, inputs)
     linked = linked_accounts(inputs)
     apply_calls(accounts, book, linked, inputs)
@@ -46,8 +59,7 @@ def close_day(inputs: DayInputs) -> ClosedDay:
     result.findings = find_circumvention(accounts, book, details, inputs)
     apply_house(result, book, inputs)
     apply_house_calls(result, inputs)
-    details["stress"] = apply_risk(result, book, inputs)
-    return ClosedDay(result, book.series.frame, book.positions, details)
+    return result, details
 
 
 def account_days(book: MarginedBook, inputs: DayInputs) -> dict[str, AccountDay]:

@@ -24,6 +24,7 @@ class Work:
     most_parts: int
     do: Callable[[int, int], pl.DataFrame]  # one part, from 0, of so many
     tables: Callable[[], Tables]  # with the market, all that another process needs
+    meanwhile: Callable[[], object] | None = None  # other work of the close's, to do while workers have the parts
 
 
 Spread = Callable[[Work], list[pl.DataFrame]]  # every part's result, in order
@@ -45,12 +46,19 @@ def pricing(symbols: pl.Series, market: Market) -> Work:
 
 
 class SpreadStresser(Stresser):
-    def __init__(self, series: Series, market: Market, holdings: Holdings, spread: Spread) -> None:
+    def __init__(
+        self,
+        series: Series,
+        market: Market,
+        holdings: Holdings,
+        spread: Spread,
+        meanwhile: Callable[[], object] | None = None,
+    ) -> None:
         super().__init__(series, market, holdings)
-        self._spread = spread
+        self._spread, self._meanwhile = spread, meanwhile
 
     def run(self, scenarios: Sequence[Scenario], progress: Callable[[int], None] | None = None) -> Outcome:
-        whole = pl.concat(self._spread(_stress(self, scenarios)))
+        whole = pl.concat(self._spread(replace(_stress(self, scenarios), meanwhile=self._meanwhile)))
         if progress:
             progress(len(scenarios))
         shape = (len(scenarios), self.holdings.owners)

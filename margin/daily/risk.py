@@ -1,6 +1,7 @@
 """The risk analysis that every close makes: stress tests, and the use of credit limits."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from decimal import Decimal
 
 import polars as pl
@@ -12,13 +13,24 @@ from margin.daily.inputs import DayInputs
 from margin.daily.parts import SpreadStresser
 from margin.daily.results import DayResult, WorstStress
 from margin.daily.stress import STANDARD_KEYS, from_cents, run_standard, stress_table, summarise, with_consequences
+from margin.engine.scenarios import Scenario
+from margin.engine.stress import NameGap, Outcome
 from margin.rules.limits import FIRM, Usage, breaches
 
+Stressed = tuple[list[Scenario], Outcome, NameGap]
 
-def apply_risk(result: DayResult, book: MarginedBook, inputs: DayInputs) -> pl.DataFrame:
+
+def stress_book(book: MarginedBook, inputs: DayInputs, meanwhile: Callable[[], object] | None = None) -> Stressed:
+    """`meanwhile` is called only if workers take part."""
+    stresser = SpreadStresser(book.series, inputs.market, book.holdings, inputs.spread, meanwhile)
+    return run_standard(stresser, inputs.policy.scenarios)
+
+
+def apply_risk(
+    result: DayResult, book: MarginedBook, inputs: DayInputs, stressed: Stressed | None = None
+) -> pl.DataFrame:
     """Fills in the result, and returns the stress table."""
-    stresser = SpreadStresser(book.series, inputs.market, book.holdings, inputs.spread)
-    scenarios, outcome, gap = run_standard(stresser, inputs.policy.scenarios)
+    scenarios, outcome, gap = stressed or stress_book(book, inputs)
     table = stress_table(result.accounts, scenarios, outcome)
     consequences = with_consequences(table, result.accounts)
     result.stress = summarise(consequences, scenarios, result.firm, inputs.market.rulebook.capital.multiple)

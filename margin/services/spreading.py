@@ -82,6 +82,8 @@ def _spread(seal: Seal, work: Work) -> list[pl.DataFrame]:
         claims.enter_context(_claim(batch, 0))
         if not _offer(batch, seal, work, parts):
             return in_place(work)
+        if work.meanwhile:
+            work.meanwhile()
         # From the far end, since workers start at the near one.
         waiting, patience = [0, *range(parts - 1, 0, -1)], time.monotonic() + settings.JOB_SILENCE_SECONDS
         while waiting := [part for part in waiting if part not in results]:

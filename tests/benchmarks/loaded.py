@@ -1,5 +1,6 @@
 """Timings inside one process, on the closed firm in TENPOINT_HOME. Prints JSON."""
 
+import gc
 import json
 import random
 import time
@@ -76,5 +77,7 @@ def requests():
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # as the command does
     django.setup()
+    gc.freeze()
     print(json.dumps(computations() | requests()))
