@@ -1,11 +1,13 @@
-"""A cache of compiled code that can only save time: whatever is wrong with it, the function is compiled again."""
+"""Compiling with numba. Its cache can only save time: whatever is wrong with it, the function is compiled again."""
 
 import hashlib
 import logging
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 log = logging.getLogger(__name__)
@@ -57,3 +59,12 @@ def cached(compiled: Any) -> Any:
     with suppress(RuntimeError):  # no folder for the cache is writable
         compiled._cache = _ForgivingCache(compiled.py_func)
     return compiled
+
+
+# Python never calls a helper, and leaving out the wrappers for that shortens the compile.
+helper = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[call-overload]
+
+
+def entry_point(function: Callable[..., None]) -> Callable[..., None]:
+    """Cached, and run without the interpreter's lock."""
+    return cached(njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))  # type: ignore[call-overload]

@@ -59,19 +59,12 @@ def option_gains(
 
     A borrowed volatility can value an option above its mark, and the mark is all that there is to lose.
     """
-    return contract_gains(*marks_and_sizes(options), shocked, unshocked)
+    marks, sizes = marks_and_sizes(options)
+    return np.maximum(shocked - unshocked, -marks[:, None]) * sizes[:, None]
 
 
 def marks_and_sizes(options: pl.DataFrame) -> tuple[Floats, Floats]:
     return options["price"].fill_null(np.inf).to_numpy(), options["multiplier"].to_numpy() * options["fx"].to_numpy()
-
-
-def contract_gains(marks: Floats, sizes: Floats, shocked: Floats, unshocked: Floats) -> Floats:
-    """`option_gains`, for a caller that keeps the arrays."""
-    gains = shocked - unshocked
-    np.maximum(gains, -marks[:, None], out=gains)
-    gains *= sizes[:, None]
-    return gains
 
 
 def model_terms(options: pl.DataFrame, market: Market) -> Options:

@@ -11,18 +11,18 @@ from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.bonds import Bonds, has_cash_flows
 from margin.engine.groups import ON_VOLATILITY
-from margin.engine.house_model import MODELLABLE, contract_gains, marks_and_sizes, model_terms, with_volatilities
+from margin.engine.house_model import MODELLABLE, marks_and_sizes, model_terms, with_volatilities
 from margin.engine.market import Market
-from margin.engine.pricing import Options, option_values
+from margin.engine.pricing import Options
+from margin.engine.pricing.values import Pricer
 from margin.engine.series import Floats
-from margin.engine.threads import in_threads
 from margin.engine.valuation import class_moves
 
 # Supplied values with no underlying price cannot go to the model. They are read off their own ten points instead.
 APPROXIMATED = ~MODELLABLE & pl.col("exposure").is_null() & pl.col(POINTS[0]).is_not_null()
 # A future or a VIX forward has no carry, whatever the rate.
 _ON_A_FORWARD = pl.col("on_future") | ON_VOLATILITY
-_CELLS_AT_ONCE = 1_000_000
+_WORTH_COMPILING = 1_000  # options. The table decides, so a figure never depends on how scenarios are shared out.
 
 
 def with_every_volatility(series: pl.DataFrame, market: Market) -> pl.DataFrame:
@@ -40,16 +40,18 @@ def with_debt_exposure(series: pl.DataFrame) -> pl.DataFrame:
 
 
 class Revaluer:
-    """`series` are rows of a table that has been through `with_every_volatility`."""
+    """`series` are rows of a table that has been through `with_every_volatility`.
 
-    def __init__(self, series: pl.DataFrame, market: Market) -> None:
-        self.series, self.market = series, market
+    With `keep`, the model is solved once for all the calls in which only prices move.
+    """
+
+    def __init__(self, series: pl.DataFrame, market: Market, keep: bool = False) -> None:
+        self.series, self.market, self._keep = series, market, keep
         rows = series.select(
             pl.col("exposure").fill_null(0.0), model=MODELLABLE, points=APPROXIMATED, bonds=has_cash_flows(market)
         )
         self._exposure, self._modelled, self._approximated, self._is_bond = (it.to_numpy() for it in rows)
-        self._options = series.filter(self._modelled)
-        self._marks, self._sizes = marks_and_sizes(self._options)
+        self._rows = np.flatnonzero(self._modelled)
         self._unshocked: Floats | None = None
 
     def gains(
@@ -64,9 +66,11 @@ class Revaluer:
 
         `rates` and `credit` are basis points. An unpriced series gains nothing; its flag already says so.
         """
-        gains = moves * self._exposure[:, None]
-        if self._options.height:
-            self._fill_options(gains, moves, np.broadcast_to(volatility_scale, len(moves)), days, rates)
+        if len(self._rows):
+            gains = self._option_gains(moves, np.broadcast_to(volatility_scale, len(moves)), days, rates)
+            gains[~self._modelled] = moves[~self._modelled] * self._exposure[~self._modelled, None]
+        else:
+            gains = moves * self._exposure[:, None]
         if self._approximated.any():
             gains[self._approximated] = _along_the_points(
                 self.series.filter(self._approximated), moves[self._approximated]
@@ -76,6 +80,10 @@ class Revaluer:
         return gains
 
     @cached_property
+    def _options(self) -> pl.DataFrame:
+        return self.series.filter(self._modelled)
+
+    @cached_property
     def _terms(self) -> Options:
         return model_terms(self._options, self.market)
 
@@ -83,34 +91,55 @@ class Revaluer:
     def _bonds(self) -> Bonds:
         return Bonds(self.series.filter(self._is_bond), self.market)
 
-    def _fill_options(self, gains: Floats, moves: Floats, scale: Floats, days: int, rates: float) -> None:
-        rows, terms, volatility = np.flatnonzero(self._modelled), self._terms, self._options["volatility"].to_numpy()
-        # One solve gives a series' value at every price, so today's comes free when only prices move.
-        only_prices = not days and not rates and (scale == 1).all()
-        if self._unshocked is None and not only_prices:
-            self._unshocked = option_values(terms, volatility, terms.spot[:, None])
+    @cached_property
+    def _today(self) -> Pricer:
+        return self._pricer(self._terms, 1.0, self._keep)
+
+    @cached_property
+    def _contracts(self) -> Floats:
+        """The spot, the most that a share of it can lose, and the size, as columns. Zero for what is no option."""
+        marks, sizes = marks_and_sizes(self._options)
+        found = np.zeros((3, self.series.height, 1))
+        found[:, self._rows, 0] = self._terms.spot, -marks, sizes
+        return found
+
+    def _pricer(self, terms: Options, scale: Floats | float, keep: bool = False) -> Pricer:
+        volatility = self._options["volatility"].to_numpy() * scale
+        return Pricer(terms, volatility, keep=keep, compiled=len(terms) >= _WORTH_COMPILING)
+
+    def _shocked_terms(self, days: int, rates: float) -> Options:
+        terms = self._terms
         if days:
             terms = model_terms(self._options, replace(self.market, day=self.market.day + timedelta(days)))
         if rates:
             no_carry = self._options.select(_ON_A_FORWARD).to_series().to_numpy()
             shift = rates / 10_000
             terms = replace(terms, rate=terms.rate + shift, dividend_yield=terms.dividend_yield + shift * no_carry)
-        volatility, unshocked = volatility * scale[rows], np.empty((len(rows), 1))
-        size = max(_CELLS_AT_ONCE // max(moves.shape[1], 1), 1)
+        return terms
 
-        def fill(part: slice) -> None:
-            some = terms if size >= len(rows) else terms.take(part)
-            spots = np.ones((len(some), 1 + moves.shape[1]))
-            np.add(moves[rows[part]], 1, out=spots[:, 1:])
-            spots *= some.spot[:, None]
-            values = option_values(some, volatility[part], spots)
-            unshocked[part] = values[:, :1] if self._unshocked is None else self._unshocked[part]
-            found = contract_gains(self._marks[part], self._sizes[part], values[:, 1:], unshocked[part])
+    def _option_gains(self, moves: Floats, scale: Floats, days: int, rates: float) -> Floats:
+        """Worked in one array, since a large book has hundreds of millions of them."""
+        rows, (spot, floor, size) = self._rows, self._contracts
+        # One solve gives a series' value at every price, so today's comes free when only prices move.
+        only_prices = not days and not rates and (scale == 1).all()
+        if self._unshocked is None and not only_prices:
+            today = spot.copy()
+            self._today.fill(rows, today, today)
+            self._unshocked = today
+        found = np.empty((len(moves), 1 + moves.shape[1]))
+        found[:, 0] = 1.0
+        np.add(moves, 1, out=found[:, 1:])
+        found *= spot
+        pricer = self._today if only_prices else self._pricer(self._shocked_terms(days, rates), scale[rows])
+        pricer.fill(rows, found, found)
+        if self._unshocked is None:
+            self._unshocked = found[:, :1].copy()
+        found -= self._unshocked
+        np.maximum(found, floor, out=found)
+        found *= size
+        if np.isnan(found.sum()):
             found[np.isnan(found)] = 0.0
-            gains[rows[part]] = found
-
-        list(in_threads(fill, [slice(start, start + size) for start in range(0, len(rows), size)]))
-        self._unshocked = unshocked
+        return found[:, 1:]
 
 
 def _along_the_points(series: pl.DataFrame, moves: Floats) -> Floats:

@@ -36,16 +36,18 @@ class Section:
 
     @cached_property
     def revaluer(self) -> Revaluer:
-        return Revaluer(with_debt_exposure(self.series.frame), self.market)
+        return Revaluer(with_debt_exposure(self.series.frame), self.market, keep=True)
 
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.series, self.holdings)
 
     @cached_property
-    def points(self) -> Floats:
+    def levels(self) -> Floats:
+        """Each series' base as a multiple of its price: unmoved, then at the ten points. The last axis is for cases."""
         frame = self.series.frame
-        return security_moves(frame, class_moves(frame["down"].to_numpy(), frame["up"].to_numpy()))
+        points = security_moves(frame, class_moves(frame["down"].to_numpy(), frame["up"].to_numpy()))
+        return 1 + np.insert(points, 0, 0.0, axis=1)[:, :, None]
 
     @cached_property
     def is_plain(self) -> bool:

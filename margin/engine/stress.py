@@ -140,22 +140,22 @@ class Stresser:
 
     def _cases(self, section: Section, moves: Floats, scenarios: Sequence[Scenario]) -> Cases:
         """`moves` are the section's series by scenarios."""
-        parts, sets = [], _alike(scenarios)
-        for indexes in sets:
+        gain, points = np.empty(moves.shape), np.empty((len(moves), len(POINTS), len(scenarios)))
+        for indexes in _alike(scenarios):
             own = moves[:, None, indexes]
             around = np.empty((len(moves), 1 + len(POINTS), len(indexes)))
+            np.multiply(1 + own, section.levels, out=around)
+            around -= 1
             around[:, :1] = own
-            np.multiply(1 + own, 1 + section.points[:, :, None], out=around[:, 1:])
-            around[:, 1:] -= 1
             flat, scenario = around.reshape(len(moves), (1 + len(POINTS)) * len(indexes)), scenarios[indexes[0]]
             fading = np.broadcast_to(self.factors.fading(scenario), self.series.frame.height)[section.rows]
-            parts.append(_revalued(section.revaluer, fading, flat, scenario).reshape(around.shape))
-        gains = parts[0]
-        if len(parts) > 1:
-            gains = np.empty((len(moves), 1 + len(POINTS), len(scenarios)))
-            for indexes, part in zip(sets, parts, strict=True):
-                gains[:, :, indexes] = part
-        return Cases(section, moves, gains[:, 0].copy(), gains[:, 1:] - gains[:, :1])
+            gains = _revalued(section.revaluer, fading, flat, scenario).reshape(around.shape)
+            gain[:, indexes] = gains[:, 0]
+            if indexes[-1] - indexes[0] == len(indexes) - 1:  # they are neighbours, which saves a copy
+                np.subtract(gains[:, 1:], gains[:, :1], out=points[:, :, indexes[0] : indexes[-1] + 1])
+            else:
+                points[:, :, indexes] = gains[:, 1:] - gains[:, :1]
+        return Cases(section, moves, gain, points)
 
 
 def scenario_gains(series: pl.DataFrame, market: Market, scenarios: Sequence[Scenario]) -> Floats:

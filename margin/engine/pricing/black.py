@@ -1,12 +1,26 @@
 """Black's formula, undiscounted, and its inverse. A deviation is volatility × √years."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr
 
-from margin.engine.pricing.options import Floats
+from margin.engine.pricing.options import Bools, Floats
 
 MIN_DEVIATION = 1e-7
 MAX_DEVIATION = 16.0  # here a value equals its upper bound to the last digit
+
+
+class BlackTerms(NamedTuple):
+    """One entry per series. The forward is the spot × `growth`, less what is `paid` in cash."""
+
+    strike: Floats
+    deviation: Floats
+    sign: Floats
+    growth: Floats
+    discount: Floats
+    paid: Floats
+    american: Bools
 
 
 def black_value(forward: Floats, strike: Floats, deviation: Floats, sign: Floats) -> Floats:

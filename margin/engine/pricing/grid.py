@@ -9,6 +9,7 @@ from margin.engine.threads import in_threads
 
 MIN_GRID_DEVIATION = 1e-5
 SERIES_PER_TASK = 512
+MOST_NODES = 1280
 
 
 class Mesh(NamedTuple):
@@ -35,45 +36,54 @@ def plan_mesh(options: Options, volatility: Floats) -> Mesh:
     # The sharpest bend in the value. A carry that outruns the volatility squeezes it against the exercise boundary.
     bend = np.minimum(deviation, 1.5) / np.maximum(1.0, -2 * options.sign * drift / deviation)
     spacing = np.minimum(0.02 * np.sqrt(bend) / width, 0.07)
-    nodes = np.clip(32 * np.ceil(2 * reach / spacing / 32), 96, 1280)
+    nodes = np.clip(32 * np.ceil(2 * reach / spacing / 32), 96, MOST_NODES)
     steps = np.clip(np.ceil(6 + 22 * np.sqrt(deviation) + 45 * np.abs(drift) / np.sqrt(bend)), 8, 200)
     return Mesh((low + high) / 2, width, reach, nodes.astype(np.int64), steps.astype(np.int64))
 
 
 def grid_values(options: Options, volatility: Floats, spots: Floats, threads: int | None) -> Floats:
     values = np.empty(spots.shape)
-    fill_from_grid(options, volatility, np.arange(len(options)), spots, values, threads)
+    Grids(options, volatility).fill(np.arange(len(options)), spots, values, threads)
     return values
 
 
-def fill_from_grid(
-    options: Options, volatility: Floats, places: Ints, spots: Floats, values: Floats, threads: int | None
-) -> None:
-    """Each series has the row of `spots` and `values` that `places` gives it."""
-    from margin.engine.pricing import kernel  # importing numba takes longer than most runs without it
+class Grids:
+    """With `keep`, each series is solved once however often it is read, for 16 bytes a node."""
 
-    volatility = np.maximum(volatility, MIN_GRID_DEVIATION / np.sqrt(options.years))
-    mesh = plan_mesh(options, volatility)
-    dividends = options.dividends
-    series = kernel.Series(
-        options.strike,
-        options.years,
-        options.rate,
-        options.dividend_yield,
-        options.sign,
-        options.american,
-        volatility,
-        dividends.starts,
-        np.clip(dividends.years, 0.0, options.years[dividends.series]),
-        dividends.amounts,
-    )
+    def __init__(self, options: Options, volatility: Floats, keep: bool = False) -> None:
+        from margin.engine.pricing import kernel  # importing numba takes longer than most runs without it
 
-    # Lanes share a node count, and wait for the slowest among them, so like goes with like.
-    order = np.lexsort((mesh.steps * np.sqrt(1 + dividends.counts), mesh.nodes))
-    groups = np.split(order, np.flatnonzero(np.diff(mesh.nodes[order])) + 1)
-    tasks = [group[i : i + SERIES_PER_TASK] for group in groups for i in range(0, len(group), SERIES_PER_TASK)]
+        self._kernel, self._keep = kernel, keep
+        self._curves: dict[int, Floats] = {}
+        volatility = np.maximum(volatility, MIN_GRID_DEVIATION / np.sqrt(options.years))
+        self._mesh = mesh = plan_mesh(options, volatility)
+        dividends = options.dividends
+        self._series = kernel.Series(
+            options.strike,
+            options.years,
+            options.rate,
+            options.dividend_yield,
+            options.sign,
+            options.american,
+            volatility,
+            dividends.starts,
+            np.clip(dividends.years, 0.0, options.years[dividends.series]),
+            dividends.amounts,
+        )
+        # Lanes share a node count, and wait for the slowest among them, so like goes with like.
+        order = np.lexsort((mesh.steps * np.sqrt(1 + dividends.counts), mesh.nodes))
+        groups = np.split(order, np.flatnonzero(np.diff(mesh.nodes[order])) + 1)
+        self._tasks = [it[at : at + SERIES_PER_TASK] for it in groups for at in range(0, len(it), SERIES_PER_TASK)]
 
-    def solve(rows: Ints) -> None:
-        kernel.solve(rows, series, mesh, spots, values, places)
+    def fill(self, places: Ints, spots: Floats, values: Floats, threads: int | None) -> None:
+        """Each series has the row of `spots` and `values` that `places` gives it."""
 
-    list(in_threads(solve, tasks[::-1], threads if len(options) >= 2 * SERIES_PER_TASK else 1))
+        def solve(task: int) -> None:
+            rows, curves = self._tasks[task], self._curves.get(task)
+            if curves is None:
+                curves = self._kernel.curves_of(rows, self._series, self._mesh)
+                if self._keep:
+                    self._curves[task] = curves
+            self._kernel.read_off(rows, self._series, curves, spots, values, places[rows])
+
+        list(in_threads(solve, range(len(self._tasks))[::-1], threads if len(places) >= 2 * SERIES_PER_TASK else 1))

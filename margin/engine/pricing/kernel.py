@@ -4,29 +4,31 @@ It works on the forward price y in units of the strike, with values compounded t
 is pure diffusion, dU/dt = σ²y²/2 × d²U/dy², with t the time left. Each series has a SIMD lane to itself, and lanes
 never mix. Fast-math stays off, so that a lane's result is the same to the bit wherever it sits.
 
-Everything compiled lives in this file, because numba's cache notices changes to one file only.
+All that it calls lives in this file, because numba's cache notices changes to one file only.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from margin.engine.compiling import cached
-from margin.engine.pricing.grid import Mesh
+from margin.engine.compiling import entry_point
+from margin.engine.compiling import helper as helper
+from margin.engine.pricing.grid import MOST_NODES, Mesh
 from margin.engine.pricing.options import Bools, Floats, Ints
 
 LANES = 32
 
-# One flat workspace holds a row for each node, and in it a run of lanes for each field. With fixed offsets the
-# compiler can see that fields do not overlap, which it needs to vectorise. Node 0 is deepest in the money.
-PRICE, BELOW, ABOVE, VALUE, PIVOT, SWEPT, ROW = (field * LANES for field in range(7))
+# One flat workspace holds each field's rows together: a row for each node, and in it a run of lanes. With fixed offsets
+# the compiler can see that fields do not overlap, which it needs to vectorise. Node 0 is deepest in the money.
+ROW = LANES
+_FIELD = (MOST_NODES + 2) * ROW + 8  # the odd cache line keeps the fields from competing for the same ones
+PRICE, BELOW, ABOVE, VALUE, PIVOT, SWEPT, COUPLING, _WORKSPACE = (field * _FIELD for field in range(8))
 STAGE = SWEPT  # each is finished with when the other is written, and one field less stays in cache
-# Before the first row, for each lane: the implicit weight, and the exercise value's slope and level at both stages.
+# The head holds, for each lane: the implicit weight, and the exercise value's slope and level at both stages.
 WEIGHT, SLOPE_1, LEVEL_1, SLOPE_2, LEVEL_2, HEAD = (field * LANES for field in range(6))
+SIGN, DROP = SLOPE_1, LEVEL_1  # until the first step: the payoff's side, and any dividend on the day of expiry
 
 # TR-BDF2 with this split solves the same matrix in both stages.
 SPLIT = 2 - math.sqrt(2)
@@ -50,14 +52,6 @@ class Series(NamedTuple):
     dividend_amounts: Floats
 
 
-# Python never calls a helper, and leaving out the wrappers for that shortens the compile.
-helper = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[call-overload]
-
-
-def _entry_point(function: Callable[..., None]) -> Callable[..., None]:
-    return cached(njit(nogil=True, error_model="numpy")(function))
-
-
 @helper
 def _step(work: Floats, head: Floats, nodes: int) -> None:
     """One TR-BDF2 step in every lane. Eliminating towards the money and substituting back away from it lets each node
@@ -68,14 +62,13 @@ def _step(work: Floats, head: Floats, nodes: int) -> None:
             below, above = head[WEIGHT + j] * w[ROW + BELOW + j], head[WEIGHT + j] * w[ROW + ABOVE + j]
             value = w[ROW + VALUE + j]
             known = value + below * (w[VALUE + j] - value) + above * (w[2 * ROW + VALUE + j] - value)
-            coupling = head[WEIGHT + j] * w[2 * ROW + BELOW + j] * w[2 * ROW + PIVOT + j]
-            pivot = 1.0 / (1.0 + below + above - above * coupling)
-            w[ROW + PIVOT + j] = pivot
+            pivot = 1.0 / (1.0 + below + above - above * w[2 * ROW + COUPLING + j])
+            w[ROW + PIVOT + j], w[ROW + COUPLING + j] = pivot, below * pivot
             w[ROW + SWEPT + j] = (known + above * w[2 * ROW + SWEPT + j]) * pivot
     for i in range(nodes):
         w = work[i * ROW :]
         for j in range(LANES):
-            held = w[ROW + SWEPT + j] + head[WEIGHT + j] * w[ROW + BELOW + j] * w[ROW + PIVOT + j] * w[STAGE + j]
+            held = w[ROW + SWEPT + j] + w[ROW + COUPLING + j] * w[STAGE + j]
             exercised = head[SLOPE_1 + j] * w[ROW + PRICE + j] + head[LEVEL_1 + j]
             w[ROW + STAGE + j] = held if held > exercised else exercised
     for i in range(nodes, 0, -1):
@@ -86,7 +79,7 @@ def _step(work: Floats, head: Floats, nodes: int) -> None:
     for i in range(nodes):
         w = work[i * ROW :]
         for j in range(LANES):
-            held = w[ROW + SWEPT + j] + head[WEIGHT + j] * w[ROW + BELOW + j] * w[ROW + PIVOT + j] * w[VALUE + j]
+            held = w[ROW + SWEPT + j] + w[ROW + COUPLING + j] * w[VALUE + j]
             exercised = head[SLOPE_2 + j] * w[ROW + PRICE + j] + head[LEVEL_2 + j]
             w[ROW + VALUE + j] = held if held > exercised else exercised
 
@@ -107,25 +100,41 @@ def _fit(prices: Floats, values: Floats, slopes: Floats, bends: Floats) -> None:
 
 
 @helper
-def _interpolate(prices: Floats, values: Floats, slopes: Floats, bends: Floats, cells: Cells, at: Floats) -> None:
-    """Replace each price in `at` by the value there: cubic, but linear in and beyond the end cells."""
-    one, last = np.uint64(1), np.uint64(len(prices) - 2)
-    # Every search takes each step together and with no branch, which is several times as fast as one by one.
+def _search(prices: Floats, at: Floats, cells: Cells) -> None:
+    """The cell of each price in `at`. All take each step together and with no branch, which is far faster."""
+    one = np.uint64(1)
     for k in range(len(at)):
         cells[k] = 0
-    left = last + one
+    left = np.uint64(len(prices) - 1)
     while left > one:
         half = left >> one
         for k in range(len(at)):
             cells[k] += half * np.uint64(prices[cells[k] + half] <= at[k])
         left -= half
+
+
+@helper
+def _walk(prices: Floats, at: Floats, cells: Cells) -> None:
+    """As `_search`, for prices that ascend."""
+    one, cell, last = np.uint64(1), np.uint64(0), np.uint64(len(prices) - 2)
+    for k in range(len(at)):
+        while cell < last and prices[cell + one] <= at[k]:
+            cell += one
+        cells[k] = cell
+
+
+@helper
+def _interpolate(prices: Floats, values: Floats, slopes: Floats, bends: Floats, cells: Cells, at: Floats) -> None:
+    """Replace each price in `at` by the value there: cubic, but linear in and beyond the end cells."""
+    one, last = np.uint64(1), np.uint64(len(prices) - 2)
     for k in range(len(at)):
         i, price = cells[k], at[k]
-        at[k] = values[i] + slopes[i] * (price - prices[i])
+        value = values[i] + slopes[i] * (price - prices[i])
         if 0 < i < last:
             low, high = prices[i - one], prices[i + one + one]
             bend = bends[i] + (bends[i + one] - bends[i]) * (price - low) / (high - low)
-            at[k] += bend * (price - prices[i]) * (price - prices[i + one])
+            value += bend * (price - prices[i]) * (price - prices[i + one])
+        at[k] = value
 
 
 @helper
@@ -147,21 +156,17 @@ def _lay_nodes(prices: Floats, centre: float, width: float, reach: float) -> Non
 
 
 @helper
-def _start(work: Floats, lane: int, prices: Floats, sign: float, drop: float) -> None:
-    """Set a lane's diffusion weights and its payoff, after a dividend of `drop` on the day of expiry."""
-    nodes = len(prices)
+def _start(work: Floats, head: Floats, nodes: int) -> None:
+    """Set every lane's diffusion weights and its payoff, from its prices."""
     for i in range(nodes):
-        at, price = _slot(i, nodes, sign, lane), prices[i]
-        value = max(sign * (max(price - drop, 0.0) - 1), 0.0)
-        down = up = 0.0  # the value is linear at both ends, so nothing diffuses there
-        if 0 < i < nodes - 1:
-            span = prices[i + 1] - prices[i - 1]
-            down = price * price / (span * (price - prices[i - 1]))
-            up = price * price / (span * (prices[i + 1] - price))
-            value += _rounding(price - drop - 1, span / 2)
-        work[at + PRICE], work[at + VALUE] = price, value
-        work[at + BELOW] = up if sign > 0 else down
-        work[at + ABOVE] = down if sign > 0 else up
+        w, inner = work[i * ROW :], 0 < i < nodes - 1  # the value is linear at both ends, so nothing diffuses there
+        for j in range(LANES):
+            before, price, after = w[PRICE + j], w[ROW + PRICE + j], w[2 * ROW + PRICE + j]
+            span, net = abs(after - before), price - head[DROP + j]
+            value = max(head[SIGN + j] * (max(net, 0.0) - 1), 0.0)
+            w[ROW + VALUE + j] = value + _rounding(net - 1, span / 2) if inner else value
+            w[ROW + BELOW + j] = price * price / (span * abs(price - before)) if inner else 0.0
+            w[ROW + ABOVE + j] = price * price / (span * abs(after - price)) if inner else 0.0
 
 
 @helper
@@ -188,29 +193,59 @@ def _pay_dividend(
 
 
 @helper
-def _zeros(size: int) -> Floats:
+def _aligned(size: int) -> Floats:
     """Starting on a cache line, since a vector that straddles two costs twice as much."""
-    room = np.zeros(size + _LINE)
+    room = np.empty(size + _LINE)
     skipped = np.int64(_LINE - room.ctypes.data // 8 % _LINE)
     return room[skipped : skipped + size]
 
 
-@_entry_point
 def solve(rows: Ints, series: Series, mesh: Mesh, spots: Floats, out: Floats, places: Ints | None = None) -> None:
     """Fill `out` with the values at `spots` of the series in `rows`, which must have the same number of nodes.
 
     `places` gives each series its row in both, where that is not its own number.
     """
-    nodes = mesh.nodes[rows[0]]
-    work, head = _zeros((nodes + 2) * ROW), _zeros(HEAD)
-    prices, values, slopes, bends, held = (
-        np.empty((LANES, nodes)),
-        _zeros(nodes),
-        _zeros(nodes),
-        _zeros(nodes),
-        _zeros(nodes),
-    )
-    cells = np.empty(max(nodes, spots.shape[1]), np.uint64)
+    read_off(rows, series, curves_of(rows, series, mesh), spots, out, rows if places is None else places[rows])
+
+
+def curves_of(rows: Ints, series: Series, mesh: Mesh) -> Floats:
+    """For each of `rows`, the prices at its nodes and then today's values there."""
+    curves = np.empty((len(rows), 2, mesh.nodes[rows[0]]))
+    _fill_curves(rows, series, mesh, curves)
+    return curves
+
+
+@entry_point
+def read_off(rows: Ints, series: Series, curves: Floats, spots: Floats, out: Floats, places: Ints) -> None:
+    """`places` gives each of `rows` its row of `spots` and `out`, which may be one array."""
+    nodes, count = curves.shape[2], spots.shape[1]
+    slopes, bends, found, cells = np.empty(nodes), np.empty(nodes), np.empty(count), np.empty(count, np.uint64)
+    for own in range(len(rows)):
+        row, at, values = rows[own], spots[places[own]], out[places[own]]
+        strike, years = series.strike[row], series.years[row]
+        to_price = math.exp((series.rate[row] - series.dividend_yield[row]) * years) / strike
+        to_value = strike * math.exp(-series.rate[row] * years)
+        exercise = series.sign[row] if series.american[row] else 0.0
+        for k in range(count):
+            found[k] = (0.0 if at[k] < 0 else at[k]) * to_price
+        _fit(curves[own, 0], curves[own, 1], slopes, bends)
+        _search(curves[own, 0], found, cells)
+        _interpolate(curves[own, 0], curves[own, 1], slopes, bends, cells, found)
+        for k in range(count):
+            least = max(exercise * (max(at[k], 0.0) - strike), 0.0)
+            values[k] = least if found[k] * to_value < least else found[k] * to_value
+
+
+@entry_point
+def _fill_curves(rows: Ints, series: Series, mesh: Mesh, curves: Floats) -> None:
+    nodes = curves.shape[2]
+    work, head = _aligned(_WORKSPACE), _aligned(HEAD)
+    for field in range(0, _WORKSPACE, _FIELD):
+        for at in range(field, field + (nodes + 2) * ROW):
+            work[at] = 0.0
+    for at in range(HEAD):
+        head[at] = 0.0
+    slopes, bends, held, cells = np.empty(nodes), np.empty(nodes), np.empty(nodes), np.empty(nodes, np.uint64)
     # Each lane keeps its own clock, of time left to expiry, in stretches from one ex-date back to the one before.
     opened, closes = np.empty(LANES), np.empty(LANES)
     taken, planned, unpaid = np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64)
@@ -225,9 +260,13 @@ def solve(rows: Ints, series: Series, mesh: Mesh, spots: Floats, out: Floats, pl
                 drop += series.dividend_amounts[last] / series.strike[row]
             if series.american[row] and series.sign[row] > 0:
                 drop = 0.0  # the call is exercised just ahead of it
-            _lay_nodes(prices[lane], mesh.centre[row], mesh.width[row], mesh.reach[row])
-            _start(work, lane, prices[lane], series.sign[row], drop)
+            prices, sign = curves[first + lane, 0], series.sign[row]
+            _lay_nodes(prices, mesh.centre[row], mesh.width[row], mesh.reach[row])
+            for i in range(nodes):
+                work[_slot(i, nodes, sign, lane) + PRICE] = prices[i]
+            head[SIGN + lane], head[DROP + lane] = sign, drop
             unpaid[lane], closes[lane], taken[lane], planned[lane] = last, 0.0, 0, 0
+        _start(work, head, nodes)
 
         while running:
             for lane in range(lanes):
@@ -259,26 +298,18 @@ def solve(rows: Ints, series: Series, mesh: Mesh, spots: Floats, out: Floats, pl
                 if taken[lane] != planned[lane]:
                     continue
                 row = rows[first + lane]
-                sign, strike = series.sign[row], series.strike[row]
-                to_price = math.exp((series.rate[row] - series.dividend_yield[row]) * closes[lane]) / strike
-                own, place = prices[lane], row if places is None else places[row]
+                prices, values, sign = curves[first + lane, 0], curves[first + lane, 1], series.sign[row]
                 _read(work, lane, sign, values)
-                _fit(own, values, slopes, bends)
                 if unpaid[lane] > series.dividend_starts[row]:
                     unpaid[lane] -= 1
-                    drop = series.dividend_amounts[unpaid[lane]] * to_price
+                    growth = math.exp((series.rate[row] - series.dividend_yield[row]) * closes[lane])
+                    drop = series.dividend_amounts[unpaid[lane]] * (growth / series.strike[row])
                     for i in range(nodes):
-                        held[i] = max(own[i] - drop, 0.0)
-                    _interpolate(own, values, slopes, bends, cells, held)
-                    _pay_dividend(work, lane, own, held, sign, head[SLOPE_2 + lane], head[LEVEL_2 + lane])
+                        held[i] = max(prices[i] - drop, 0.0)
+                    _fit(prices, values, slopes, bends)
+                    _walk(prices, held, cells)
+                    _interpolate(prices, values, slopes, bends, cells, held)
+                    _pay_dividend(work, lane, prices, held, sign, head[SLOPE_2 + lane], head[LEVEL_2 + lane])
                 else:
-                    to_value = strike * math.exp(-series.rate[row] * series.years[row])
-                    found, exercise = out[place], sign if series.american[row] else 0.0
-                    for k in range(len(found)):
-                        found[k] = (0.0 if spots[place, k] < 0 else spots[place, k]) * to_price
-                    _interpolate(own, values, slopes, bends, cells, found)
-                    for k in range(len(found)):
-                        least = max(exercise * (max(spots[place, k], 0.0) - strike), 0.0)
-                        found[k] = least if found[k] * to_value < least else found[k] * to_value
                     taken[lane], head[WEIGHT + lane] = -1, 0.0
                     running -= 1
