@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from django.db.models import QuerySet
 
 from accounts import books
 from accounts.feeds.symbols import INDEX_OF_ROOT, option_terms
+from accounts.importing import bulk
 from accounts.importing.batch import Change
 from accounts.models.books import Book, FeedImport
 from accounts.models.customers import Account
@@ -39,22 +41,28 @@ def follow_import(record: FeedImport, changes: Sequence[Change]) -> None:
     if not kinds & {"positions", "instruments"} or (book := latest_book()) is None:
         return
     accounts = _account_ids()
-    wanted = _held(book, accounts)
     if not Position.objects.exists():
+        wanted = _held(book, accounts)
         _write(wanted.clear(), _with_underlyings(wanted))
         return
-    before, holding = _held(earlier.first(), accounts), [*_KEY, "quantity"]
-    stale = [before.join(wanted, on=holding, how="anti"), wanted.join(before, on=holding, how="anti")]
+    holding, named_by = [*_KEY, "quantity"], ["account", "symbol"]
+    wanted = _rows(book).with_row_index("at")
+    both = wanted[*named_by, "quantity", "at"].join(
+        _rows(earlier.first())[*named_by, "quantity"], on=named_by, how="full", coalesce=True
+    )
+    stale = [both.filter(pl.col("quantity").ne_missing(pl.col("quantity_right")))]
     for new in _books().filter(feed_import=record, version__gt=1):
         # A correction withdraws rows that may be sources.
         old = _held(earlier.filter(date=new.date).first(), accounts)
-        stale.append(old.join(_held(new, accounts), on=[*holding, *_SOURCE], how="anti", nulls_equal=True))
+        withdrawn = old.join(_held(new, accounts), on=[*holding, *_SOURCE], how="anti", nulls_equal=True)
+        stale.append(withdrawn[named_by].join(both, on=named_by, how="left"))
     if "instruments" in kinds:
         named = _frame(Position.objects.values_list("symbol", "underlying").distinct(), "symbol", "underlying")
         moved = _with_underlyings(named.select("symbol")).join(named, on=named.columns, how="anti")
         stale.append(wanted.join(moved, on="symbol", how="semi"))
-    keys = pl.concat(rows.select(_KEY) for rows in stale).unique()
-    _write(keys, _with_underlyings(wanted.join(keys, on=_KEY, how="semi", maintain_order="left")))
+    keys = pl.concat(rows[*named_by, "at"] for rows in stale)
+    added = _with_ids(wanted[keys["at"].drop_nulls().unique().sort()], accounts)
+    _write(_with_ids(keys.filter(pl.col("at").is_null()), accounts), _with_underlyings(added))
 
 
 def rebuild() -> tuple[int, int]:
@@ -107,9 +115,17 @@ def _account_ids() -> pl.DataFrame:
     return _frame(Account.objects.values_list("number", "pk"), "account", "account_id")
 
 
-def _held(book: Book | None, accounts: pl.DataFrame) -> pl.DataFrame:
+def _rows(book: Book | None) -> pl.DataFrame:
     held = books.read("positions", book.digest if book else None).filter(pl.col("quantity") != 0)
-    return held.rename({"date": "source_date"}).join(accounts, on="account", maintain_order="left")
+    return held.rename({"date": "source_date"})
+
+
+def _with_ids(rows: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
+    return rows.join(accounts, on="account", maintain_order="left")
+
+
+def _held(book: Book | None, accounts: pl.DataFrame) -> pl.DataFrame:
+    return _with_ids(_rows(book), accounts)
 
 
 def _wrong_and_lacking() -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -164,24 +180,38 @@ def _stored() -> pl.DataFrame:
 
 
 def _write(removed: pl.DataFrame, added: pl.DataFrame) -> None:
-    added = added.select(_COLUMNS.names())
-    table, columns = Position._meta.db_table, ", ".join(map(connection.ops.quote_name, added.columns))
-    # Into an empty table, a large book goes faster if the index is built afterward.
-    afterward = Position._meta.indexes if added.height > _LARGE and not Position.objects.exists() else []
+    added, table = added.select(_COLUMNS.names()), Position._meta.db_table
+    if connection.vendor == "postgresql" and not Position.objects.exists():
+        _fill(added)
+        return
+    gone = removed.select(_KEY).join(added, on=_KEY, how="anti").sort(_KEY)
     with connection.cursor() as cursor:
-        for index in afterward:
-            cursor.execute(f"DROP INDEX {index.name}")
         if connection.vendor == "postgresql":
             keys = "SELECT * FROM unnest(%s::bigint[], %s::text[])"
-            for part in removed.iter_slices(_LARGE):
+            for part in gone.iter_slices(_LARGE):
                 values = [part[name].to_list() for name in _KEY]
                 cursor.execute(f"DELETE FROM {table} WHERE (account_id, symbol) IN ({keys})", values)
-            with cursor.copy(f"COPY {table} ({columns}) FROM STDIN (FORMAT csv)") as copy:
-                copy.write(added.write_csv(include_header=False, quote_style="non_numeric"))
         else:
-            where = "account_id = %s AND symbol = %s"
-            cursor.executemany(f"DELETE FROM {table} WHERE {where}", removed.select(_KEY).sort(_KEY).rows())
-            rows = added.with_columns(pl.col("source_date").cast(pl.String)).rows()
-            cursor.executemany(f"INSERT INTO {table} ({columns}) VALUES ({', '.join(['%s'] * added.width)})", rows)
-        for index in afterward:
-            cursor.execute(f"CREATE INDEX {index.name} ON {table} ({', '.join(index.fields)})")
+            cursor.executemany(f"DELETE FROM {table} WHERE account_id = %s AND symbol = %s", gone.rows())
+    with _indexed_afterward(added):
+        bulk.upsert(Position, added, *_KEY)
+
+
+def _fill(rows: pl.DataFrame) -> None:
+    table, columns = Position._meta.db_table, ", ".join(map(connection.ops.quote_name, rows.columns))
+    statement = f"COPY {table} ({columns}) FROM STDIN (FORMAT csv)"
+    with _indexed_afterward(rows), connection.cursor() as cursor, cursor.copy(statement) as copy:
+        for part in rows.iter_slices(_LARGE):  # so that the server starts on one while the next is written
+            copy.write(part.write_csv(include_header=False, quote_style="non_numeric"))
+
+
+@contextmanager
+def _indexed_afterward(added: pl.DataFrame) -> Iterator[None]:
+    """Into an empty table, a large book goes faster so. On a failure, the transaction brings the index back."""
+    indexes = Position._meta.indexes if added.height > _LARGE and not Position.objects.exists() else []
+    with connection.cursor() as cursor:
+        for index in indexes:
+            cursor.execute(f"DROP INDEX {index.name}")
+        yield
+        for index in indexes:
+            cursor.execute(f"CREATE INDEX {index.name} ON {Position._meta.db_table} ({', '.join(index.fields)})")

@@ -24,14 +24,14 @@ def insert(model: type[M], rows: Iterable[M]) -> None:
             copy.write_row(values(row))
 
 
-def upsert(model: type[models.Model], rows: pl.DataFrame, key: str) -> None:
-    """Insert `rows`, whose columns are the database's, updating those whose `key` is there already."""
+def upsert(model: type[models.Model], rows: pl.DataFrame, key: str, *more: str) -> None:
+    """Insert `rows`, whose columns are the database's, updating those whose `key` and `more` are there already."""
     if rows.is_empty():
         return
     quote = connection.ops.quote_name
     table, columns = quote(model._meta.db_table), ", ".join(map(quote, rows.columns))
-    updates = ", ".join(f"{quote(name)} = excluded.{quote(name)}" for name in rows.columns if name != key)
-    on_conflict = f"ON CONFLICT ({quote(key)}) DO UPDATE SET {updates}"
+    updates = ", ".join(f"{quote(name)} = excluded.{quote(name)}" for name in rows.columns if name not in (key, *more))
+    on_conflict = f"ON CONFLICT ({', '.join(map(quote, (key, *more)))}) DO UPDATE SET {updates}"
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
             cursor.execute(f"CREATE TEMPORARY TABLE incoming AS SELECT {columns} FROM {table} WITH NO DATA")

@@ -91,14 +91,17 @@ def import_feed(actor: Actor, feed: Feed, day: date | None = None) -> ImportOutc
     tables.store_daily(batch)
     if problems := sizes.size_problems(batch):
         raise FeedError(problems)
-    positions.follow_import(batch.record, batch.changes)
+    with ThreadPoolExecutor(1) as pool:  # compressing lets go of the interpreter's lock, while the database works
+        originals = pool.map(storage.put_bytes, [file.content for file in feed.files] if batch.changes else [])
+        positions.follow_import(batch.record, batch.changes)
+        digests = list(originals)
     checks.warn_of_surprises(batch)
     _offer_to_higher_layers(batch)
 
     if not batch.changes:
         transaction.set_rollback(True)
         return ImportOutcome(None, feed.files, [], [], [])
-    _record(batch)
+    _record(batch, digests or [storage.put_bytes(file.content) for file in feed.files])
     return ImportOutcome(batch.record, feed.files, batch.changes, batch.notes, batch.warnings)
 
 
@@ -139,12 +142,10 @@ def _offer_to_higher_layers(batch: Batch) -> None:
         raise FeedError([Problem(limits["file"][0], None, "This installation cannot store credit limits.")])
 
 
-def _record(batch: Batch) -> None:
+def _record(batch: Batch, digests: list[str]) -> None:
     record = batch.record
     record.summary = [change.as_json() for change in batch.changes]
     record.save()
-    with ThreadPoolExecutor(2) as pool:  # compressing lets go of the interpreter's lock
-        digests = list(pool.map(storage.put_bytes, [file.content for file in batch.feed.files]))
     files = ImportedFile.objects.bulk_create(
         ImportedFile(
             feed_import=record,
