@@ -1,6 +1,7 @@
 """Reading the books as they stand. Hold `lock_books()` to get a consistent view across several calls."""
 
 from datetime import date
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -57,7 +58,13 @@ def book_days() -> list[date]:
 
 
 def read(kind: str, digest: str | None) -> pl.DataFrame:
-    return pl.DataFrame(schema=schema(kind)) if digest is None else _upgraded(storage.get_table(digest), schema(kind))
+    none, columns = _no_rows(kind)
+    return none.clone() if digest is None else _upgraded(storage.get_table(digest), columns)
+
+
+@cache
+def _no_rows(kind: str) -> tuple[pl.DataFrame, pl.Schema]:
+    return pl.DataFrame(schema=schema(kind)), schema(kind)
 
 
 def read_reference(kind: str, digest: str) -> pl.DataFrame:

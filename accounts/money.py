@@ -10,8 +10,10 @@ _WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
 
 def cents(amount: float | Decimal) -> Decimal:
     """Round half away from zero. Six places come first, so that float noise cannot move an exact half cent."""
+    if amount == 0:
+        return ZERO
     exact = amount if isinstance(amount, Decimal) else Decimal(f"{amount:.6f}")
-    return _WIDE.add(exact.quantize(CENT, context=_WIDE), ZERO)  # adding zero turns -0.00 into 0.00
+    return _WIDE.quantize(exact, CENT) or ZERO  # never -0.00
 
 
 def figure(amount: Decimal, places: int, prefix: str = "", suffix: str = "") -> str:

@@ -19,6 +19,7 @@ NEED_A_HOME = ("migrate", "showmigrations", "makemigrations", "shell", "dbshell"
 def main(argv: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if argv is None else argv
     os.environ["DJANGO_SETTINGS_MODULE"] = "pmsite.settings"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no dense matrix here is large, and idle threads spin
     gc.set_threshold(50_000)  # start-up and a close make many objects and few cycles
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no minus sign, nor most customers' names
         sys.stdout.reconfigure(encoding="utf-8")

@@ -1,5 +1,7 @@
 """The validated tables that a feed becomes. A missing value is null, never zero."""
 
+from functools import cache
+
 import polars as pl
 
 POINTS = ("d5", "d4", "d3", "d2", "d1", "u1", "u2", "u3", "u4", "u5")
@@ -164,4 +166,9 @@ OCC_REFERENCE = ("occ_products", "occ_classes", "occ_groups", "occ_portfolios")
 
 
 def empty(kind: str) -> pl.DataFrame:
+    return _empty(kind).clone()
+
+
+@cache
+def _empty(kind: str) -> pl.DataFrame:
     return pl.DataFrame(schema=SCHEMAS[kind])

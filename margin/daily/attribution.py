@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 import polars as pl
-from scipy.cluster.hierarchy import DisjointSet
 
 from accounts.errors import Refused
 from accounts.money import CENT, ZERO, cents
@@ -121,6 +120,8 @@ def _by_class(stage: Explanation) -> dict[str, float]:
 
 def _units(stages: list[Explanation], successors: dict[str, str | None]) -> list[tuple[str, list[str]]]:
     """Classes that offset one another at any stage, or between which a security moved, make one line."""
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import, and a close loads every page's module
+
     positions = [position for stage in stages for position in stage.positions]
     joined = DisjointSet(position["class"] for position in positions)
     first_class: dict[str, str] = {}

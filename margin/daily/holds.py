@@ -41,8 +41,11 @@ def special_holdings(series: Series, holdings: Holdings) -> dict[int, Holds]:
     security_future = (kind == "security_future").to_numpy()[holdings.series]
     stock_derivative = ((kind == "option") & on_a_stock).to_numpy()[holdings.series] | security_future
     others, security_futures = (holdings.total(it.astype(float)) > 0 for it in (~stock_derivative, security_future))
-    found = {}
-    for owner in np.unique(holdings.owner).tolist():
+    owners = np.flatnonzero(np.bincount(holdings.owner))
+    traits = list(zip((~others[owners]).tolist(), security_futures[owners].tolist(), strict=True))
+    plain = {it: Holds(only_stock_derivatives=it[0], security_futures=it[1]) for it in set(traits)}
+    found = {owner: plain[it] for owner, it in zip(owners.tolist(), traits, strict=True)}
+    for owner in {*futures, *contracts}:
         # A hedge sits in the futures' unit and moves against them.
         hedges = [
             unit in futures[owner] and points @ futures[owner][unit] < 0 for unit, points in contracts[owner].items()

@@ -128,7 +128,7 @@ class DayInputs:
     def symbols_of(self, accounts: pl.Series | None, held: pl.DataFrame) -> pl.Series:
         book = self.opening
         delivered = book.expired.filter(pl.col("delivered") != 0).select("account", symbol="underlying")
-        parts = [held, book.carried, book.entries, delivered, self.movements]
+        parts = [held, book.entries, delivered, self.movements, *([] if held is book.carried else [book.carried])]
         rows = pl.concat(part.lazy().select("account", "symbol") for part in parts)
         if accounts is not None:
             rows = rows.filter(pl.col("account").is_in(accounts.implode()))

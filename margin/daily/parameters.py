@@ -5,7 +5,6 @@ from typing import get_type_hints
 
 import numpy as np
 import polars as pl
-from scipy.interpolate import make_interp_spline
 
 from accounts import firm_settings
 from accounts.feeds.schema import POINTS
@@ -71,6 +70,8 @@ def _restruck(held: pl.DataFrame, terms: pl.DataFrame, theoreticals: pl.DataFram
     )
     if moved.is_empty():
         return theoreticals, []
+    from scipy.interpolate import make_interp_spline  # slow to import, and seldom needed
+
     struck = class_moves(moved["down"].to_numpy(), moved["up"].to_numpy())
     wanted = class_moves(moved["was_down"].to_numpy(), moved["was_up"].to_numpy())
     middle = len(POINTS) // 2

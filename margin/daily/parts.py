@@ -12,9 +12,11 @@ from margin.engine.revaluation import with_every_volatility
 from margin.engine.scenarios import Scenario
 from margin.engine.series import Holdings, Series
 from margin.engine.stress import Outcome, Stresser, shares
+from margin.engine.threads import alongside
 from margin.engine.valuation import value_securities
 
 Tables = dict[str, pl.DataFrame]
+_WORTH_A_THREAD = 5_000  # series
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,15 @@ class Work:
     most_parts: int
     do: Callable[[int, int], pl.DataFrame]  # one part, from 0, of so many
     tables: Callable[[], Tables]  # with the market, all that another process needs
-    meanwhile: Callable[[], object] | None = None  # other work of the close's, to do while workers have the parts
+    meanwhile: Callable[[], object] | None = None  # other work of the close's, which need not wait for the parts
 
 
 Spread = Callable[[Work], list[pl.DataFrame]]  # every part's result, in order
 
 
 def in_place(work: Work) -> list[pl.DataFrame]:
+    if work.meanwhile and work.series >= _WORTH_A_THREAD:
+        return [alongside(lambda: work.do(0, 1), work.meanwhile)]
     return [work.do(0, 1)]
 
 

@@ -21,7 +21,7 @@ Stressed = tuple[list[Scenario], Outcome, NameGap]
 
 
 def stress_book(book: MarginedBook, inputs: DayInputs, meanwhile: Callable[[], object] | None = None) -> Stressed:
-    """`meanwhile` is called only if workers take part."""
+    """`meanwhile` is called only if the book is large or workers take part."""
     stresser = SpreadStresser(book.series, inputs.market, book.holdings, inputs.spread, meanwhile)
     return run_standard(stresser, inputs.policy.scenarios)
 

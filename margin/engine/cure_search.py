@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import csr_array, vstack
 
 from margin.engine.series import Bools, Floats, Holdings, Ints
@@ -232,6 +231,8 @@ class _Program:
         self.rows[-1][-1 if house else -2] = -1
 
     def _solve(self, cost: Floats, lower: Floats, upper: Floats) -> Floats | None:
+        from scipy.optimize import linprog  # slow to import, and a close loads every page's module
+
         bounds = np.column_stack([lower, upper])
         if added := self.rows[self._matrix.shape[0] :]:
             self._matrix = vstack([self._matrix, csr_array(np.array(added))], format="csr")

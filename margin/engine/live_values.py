@@ -18,6 +18,7 @@ from margin.engine.market import Market
 from margin.engine.pricing import zero_volatility_value
 from margin.engine.revaluation import Revaluer, with_every_volatility
 from margin.engine.securities import classify
+from margin.engine.series import Floats
 from margin.engine.session_clock import expiry_times, share_left, wall_close
 from margin.engine.ticks import Ticks
 from margin.engine.valuation import class_moves, security_moves, value_securities, with_charges
@@ -91,7 +92,7 @@ def quoting(market: Market, rows: pl.DataFrame) -> Market:
         return market
     kept = market.prices.filter(~(_among(rows["symbol"]) & (pl.col("date") == market.day)))
     rows = rows.with_columns(date=pl.lit(market.day), origin=pl.lit("market"))
-    return replace(market, prices=pl.concat([kept, rows], how="diagonal"))
+    return market.with_prices_today(pl.concat([kept, rows], how="diagonal"))
 
 
 def _among(symbols: pl.Series) -> pl.Expr:
@@ -212,10 +213,9 @@ def _with_suppliers_difference(
     rows = was.filter(MODELLABLE, values_source="supplied").join(modelled, on=modelled.columns, how="semi")
     if rows.is_empty():
         return table
-    rows, calendar = with_every_volatility(rows, closing), market.settings.calendar
-    moves = security_moves(rows, class_moves(rows["down"].to_numpy(), rows["up"].to_numpy()))
+    calendar = market.settings.calendar
     share = share_left(pl.Series([wall_close(calendar, closing.day)]), now, expiry_times(rows, calendar), calendar)
-    gaps = (rows.select(POINTS).to_numpy() - Revaluer(rows, closing).gains(moves)) * np.sqrt(share)[:, None]
+    gaps = _differences_at_the_close(rows, closing) * np.sqrt(share)[:, None]
     names = [f"gap_{point}" for point in POINTS]
     by_symbol = pl.DataFrame(gaps, names, orient="row").with_columns(rows["symbol"])
     return (
@@ -223,6 +223,18 @@ def _with_suppliers_difference(
         .with_columns(pl.col(point) + pl.col(name).fill_null(0.0) for point, name in zip(POINTS, names, strict=True))
         .drop(names)
     )
+
+
+def _differences_at_the_close(rows: pl.DataFrame, closing: Market) -> Floats:
+    """Each revaluation of the whole firm asks for the same ones."""
+    key = rows["symbol", "price", "spot", "volatility", *POINTS]
+    known, differences = closing.memo.get("supplier's differences", (None, None))
+    if known is None or not known.equals(key):
+        rows = with_every_volatility(rows, closing)
+        moves = security_moves(rows, class_moves(rows["down"].to_numpy(), rows["up"].to_numpy()))
+        differences = rows.select(POINTS).to_numpy() - Revaluer(rows, closing).gains(moves)
+        closing.memo["supplier's differences"] = key, differences
+    return np.asarray(differences)
 
 
 def _moved(table: pl.DataFrame, anchors: pl.DataFrame, market: Market) -> pl.DataFrame:

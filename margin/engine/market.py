@@ -1,6 +1,6 @@
 """Everything that valuing a security needs, as of one day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any
@@ -57,14 +57,28 @@ class Market:
         return Adjustments.of(self.actions, self.instruments, self.prices["symbol"])
 
     @cached_property
+    def memo(self) -> dict[str, Any]:
+        """For other modules to keep what is slow to work out from this market. A changed copy starts with none."""
+        return {}
+
+    def with_prices_today(self, prices: pl.DataFrame) -> "Market":
+        """`prices` must differ from its own only in the day's rows."""
+        market = replace(self, prices=prices)
+        if not self.actions:  # or a price of today's could restate an earlier one
+            market.__dict__["last_closes"] = self.last_closes
+        return market
+
+    @cached_property
     def _ranked_prices(self) -> pl.DataFrame:
         return ranked(self.prices.filter(pl.col("date") <= self.day), self.at)
 
     @cached_property
-    def _best(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Each symbol's best price of the day, and its best of any earlier day."""
-        priced = self._ranked_prices.lazy().drop_nulls("price")
-        priced = priced.select(
+    def _today(self) -> pl.DataFrame:
+        return self._best(pl.col("date") == self.day)
+
+    def _best(self, days: pl.Expr) -> pl.DataFrame:
+        """Each symbol's best price of those days."""
+        return _firsts(self._ranked_prices.filter(days, pl.col("price").is_not_null())).select(
             "symbol",
             "price",
             price_date="date",
@@ -76,29 +90,28 @@ class Market:
             price_time="time",
             since="date",
         )
-        today = pl.col("since") == self.day
-        sides = pl.collect_all([priced.filter(side).unique("symbol", keep="first") for side in (today, ~today)])
-        return sides[0], sides[1]
 
     @cached_property
     def last_closes(self) -> pl.DataFrame:
         """As `quotes`, but the last price known before the day, on the day's terms."""
-        today, earlier = self._best
+        earlier = self._best(pl.col("date") < self.day)
         if self.last_close:
             own, others = carried_quotes(self.last_close.series, self.last_close.day)
-            earlier = pl.concat([own, earlier, others], how="diagonal").filter(pl.col("price_date") <= self.day)
-            earlier = earlier.select(today.columns).sort("price_date", descending=True, maintain_order=True)
+            earlier = pl.concat([earlier.clear(), own, earlier, others], how="diagonal")
+            earlier = earlier.filter(pl.col("price_date") <= self.day)
+            if not earlier["price_date"].is_sorted(descending=True):
+                earlier = earlier.sort("price_date", descending=True, maintain_order=True)
         if self.actions:
-            earlier = restated(earlier, self.adjustments, today)
-        return earlier.unique("symbol", keep="first").drop("since")
+            earlier = restated(earlier, self.adjustments, self._today)
+        return _firsts(earlier).drop("since")
 
     @cached_property
     def quotes(self) -> pl.DataFrame:
         """The price that counts for each symbol: the latest day's, from the best origin, with its source."""
-        today = self._best[0]
+        today = self._today
         if self._restates_today:
             today = restated(today, self.adjustments, today)
-        return pl.concat([today.drop("since"), self.last_closes]).unique("symbol", keep="first")
+        return _firsts(pl.concat([today.drop("since"), self.last_closes]))
 
     @property
     def _restates_today(self) -> bool:
@@ -119,3 +132,7 @@ class Market:
         return volatility.select("symbol", supplied_volatility="volatility").join(
             supplier.select("symbol", supplier_price="price"), on="symbol", how="full", coalesce=True
         )
+
+
+def _firsts(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(rows["symbol"].is_first_distinct()) if rows.height > 1 else rows

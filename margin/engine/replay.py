@@ -1,6 +1,7 @@
 """The requirement after each step of a day's trading, recomputing only the unit that a step touches."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,6 @@ from margin.engine.pairings import saved_by_step
 from margin.engine.requirement import ClassTotals, Layout, Portfolio, charge, conversion_loss
 from margin.engine.series import Floats, Holdings, Ints, Series
 
-_AMOUNTS = (*POINTS, "minimum", "raised", "underlyings")
 _START = -1
 
 
@@ -32,8 +32,15 @@ class Replay:
     unit_after: Floats
 
 
+class _ClassRows(NamedTuple):
+    owner: Ints
+    class_index: Ints
+    step: Ints
+    amounts: Floats  # the change in the ten points, the minimum, the raised minimum and the count of underlyings held
+
+
 def replay(series: Series, start: Holdings, legs: Legs, steps: int) -> Replay:
-    after = _positions_after(start, legs)
+    after = _positions_after(start, legs, series.frame.height)
     before = (after - legs.quantity).round(8)
 
     outside = charge(series, "strategy", legs.series, after) - charge(series, "strategy", legs.series, before)
@@ -41,77 +48,89 @@ def replay(series: Series, start: Holdings, legs: Legs, steps: int) -> Replay:
     class_index = series.class_of[legs.series]
     small = np.zeros(start.owners) if start.small is None else start.small
 
-    def amounts(owner: Ints, held: Ints, was: Floats, now: Floats) -> list[Floats]:
-        """By how much each of `_AMOUNTS` changes when a position goes from one size to another."""
-        minimum, raised = (
-            charge(series, it, held, now) - charge(series, it, held, was) for it in ("minimum", "raised")
-        )
-        underlyings = series.is_underlying[held] * ((now != 0).astype(float) - (was != 0))
-        return [*(series.gains[held] * (now - was)[:, None]).T, minimum, raised * small[owner], underlyings]
+    minimum, raised = (
+        charge(series, it, legs.series, after) - charge(series, it, legs.series, before) for it in ("minimum", "raised")
+    )
+    underlyings = series.is_underlying[legs.series] * ((after != 0).astype(float) - (before != 0))
+    gains = series.gains[legs.series] * (after - before)[:, None]
+    moved = np.column_stack([gains, minimum, raised * small[legs.owner], underlyings])
+    inside = class_index >= 0
 
-    moves = _class_rows(legs.owner, class_index, legs.step, amounts(legs.owner, legs.series, before, after))
     layout = Layout(series, start)
     opening = [
-        *(layout.by_class @ series.gains).T,
+        layout.by_class @ series.gains,
         layout.class_charges(series, "minimum"),
         layout.class_charges(series, "raised") * small[layout.owner],
         (layout.by_class != 0) @ series.is_underlying.astype(float),
     ]
-    held = _class_rows(layout.owner, layout.class_index, np.full(len(layout.owner), _START), opening)
-    unit_of_class = np.append(series.levels[-1].node_of_class, -1)
-    moves, held = (rows.with_columns(unit=unit_of_class[rows["class"].to_numpy()]) for rows in (moves, held))
+    held = _ClassRows(layout.owner, layout.class_index, np.full(len(layout.owner), _START), np.column_stack(opening))
+    moves = _ClassRows(legs.owner[inside], class_index[inside], legs.step[inside], moved[inside])
+    book_of_move, step_of_book, required = _unit_requirements(series, held, moves)
 
-    units = _unit_requirements(series, held, moves.filter(pl.col("class") >= 0))
-    by_leg = moves.select("step", "unit").join(units, on=["step", "unit"], how="left", maintain_order="left")
+    unit_before, unit_after = np.full((2, len(inside)), np.nan)
+    unit_before[inside], unit_after[inside] = required[book_of_move - 1], required[book_of_move]
+    stepped = np.flatnonzero(step_of_book != _START)
     change = np.bincount(legs.step, outside, minlength=steps).astype(float)
     change -= saved_by_step(series, start, legs.step, legs.owner, legs.series, legs.quantity, steps)
-    change += np.bincount(units["step"].to_numpy(), (units["after"] - units["before"]).to_numpy(), minlength=steps)
-    return Replay(layout.requirement(series), change, by_leg["before"].to_numpy(), by_leg["after"].to_numpy())
+    change += np.bincount(step_of_book[stepped], required[stepped] - required[stepped - 1], minlength=steps)
+    return Replay(layout.requirement(series), change, unit_before, unit_after)
 
 
-def _positions_after(start: Holdings, legs: Legs) -> Floats:
-    held = pl.DataFrame({"owner": start.owner, "series": start.series, "overnight": start.quantity})
-    traded = pl.DataFrame({"owner": legs.owner, "series": legs.series, "quantity": legs.quantity})
-    running = pl.col("overnight").fill_null(0.0) + pl.col("quantity").cum_sum().over("owner", "series")
-    joined = traded.join(held, on=["owner", "series"], how="left", maintain_order="left")
-    return joined.select(running.round(8)).to_series().to_numpy()
+def _positions_after(start: Holdings, legs: Legs, width: int) -> Floats:
+    held, traded = start.owner * width + start.series, legs.owner * width + legs.series
+    by_key, order = np.argsort(held, kind="stable"), np.argsort(traded, kind="stable")
+    at = np.append(by_key, len(held))[np.searchsorted(held[by_key], traded)]
+    after = np.where(np.append(held, -1)[at] == traded, np.append(start.quantity, 0.0)[at], 0.0)
+    after[order] += _running_totals(traded[order], legs.quantity[order])
+    return pl.Series(after).round(8).to_numpy()
 
 
-def _class_rows(owner: Ints, class_index: Ints, step: Ints, amounts: list[Floats]) -> pl.DataFrame:
-    return pl.DataFrame(
-        {"owner": owner, "class": class_index, "step": step, **dict(zip(_AMOUNTS, amounts, strict=True))}
-    )
+def _running_totals(key: Ints, amounts: Floats) -> Floats:
+    """Of rows sorted by `key`. Each key's is a sum of its own, so that no other's size costs it precision."""
+    totals, follows = amounts.copy(), np.append(key[1:] == key[:-1], False)
+    rows = np.flatnonzero(np.diff(key, prepend=-1))
+    while len(rows := rows[follows[rows]] + 1):
+        totals[rows] += totals[rows - 1]
+    return totals
 
 
-def _unit_requirements(series: Series, held: pl.DataFrame, moves: pl.DataFrame) -> pl.DataFrame:
-    """A row per step and unit touched. Each is margined as a book of its own, from running totals by class."""
-    unit = ["owner", "unit"]
-    touched = moves.select(*unit, "step").unique()
-    running = (
-        pl.concat([held.join(touched, on=unit, how="semi"), moves])
-        .sort("step", maintain_order=True)
-        .with_columns(pl.col(_AMOUNTS).cum_sum().over("owner", "class"))
-        .unique(["owner", "class", "step"], keep="last", maintain_order=True)
-    )
-    starts = touched.select(unit).unique().with_columns(step=pl.lit(_START, pl.Int64))
-    books = pl.concat([starts, touched]).sort(*unit, "step").with_row_index("book")
-    classes = (
-        books.join(running.select(*unit, "class").unique(), on=unit)
-        .sort("step")
-        .join_asof(running.drop("unit"), on="step", by=["owner", "class"], check_sortedness=False)
-        .drop_nulls("minimum")
-        .sort("book", "class")
-    )
+def _unit_requirements(series: Series, held: _ClassRows, moves: _ClassRows) -> tuple[Ints, Ints, Floats]:
+    """Margins a book for each unit that is touched, at the start and then after each step that touches it.
+
+    Gives the book of each move, and each book's step and requirement. A unit's books are together, in order.
+    """
+    unit_of_class, width = series.levels[-1].node_of_class, max(series.classes.height, 1)
+    units, unit_of_move = np.unique(moves.owner * width + unit_of_class[moves.class_index], return_inverse=True)
+    own = held.owner * width + unit_of_class[held.class_index]
+    unit_of_held = np.searchsorted(units, own)
+    touched = np.append(units, -1)[unit_of_held] == own
+    unit = np.concatenate([unit_of_held[touched], unit_of_move])
+    class_index = np.concatenate([held.class_index[touched], moves.class_index])
+    step, amounts = np.append(held.step[touched], moves.step), np.vstack([held.amounts[touched], moves.amounts])
+
+    # A line is one class of one unit. A key orders a line's rows, or a unit's books, by step.
+    lines, line = np.unique(unit * width + class_index, return_inverse=True)
+    span = int(step.max(initial=0)) - _START + 1
+    key = line * span + step - _START
+    order = np.argsort(key, kind="stable")
+    key, running = key[order], _running_totals(line[order], amounts[order])
+    starts = np.arange(len(units)) * span
+    books, book = np.unique(np.append(unit_of_move * span + moves.step - _START, starts), return_inverse=True)
+    unit_of_book, place = np.divmod(books, span)
+
+    first = np.searchsorted(lines, np.arange(len(units) + 1) * width)
+    counts = np.diff(first)[unit_of_book]
+    book_of_row = np.repeat(np.arange(len(books)), counts)
+    line_of_row = np.repeat(first[unit_of_book] - (counts.cumsum() - counts), counts) + np.arange(len(book_of_row))
+    latest = np.searchsorted(key, line_of_row * span + place[book_of_row], side="right") - 1
+    begun = (latest >= 0) & (key[latest] // span == line_of_row)
+    found = running[latest[begun]]
+    minimum, raised, underlyings = found[:, len(POINTS) :].T
     totals = ClassTotals(
-        classes["book"].cast(pl.Int64).to_numpy(),
-        classes["class"].to_numpy(),
-        classes.select(POINTS).to_numpy().reshape(-1, len(POINTS)),
-        (classes["minimum"] + classes["raised"] * (classes["underlyings"] > 0)).to_numpy(),
+        book_of_row[begun],
+        lines[line_of_row[begun]] % width,
+        found[:, : len(POINTS)],
+        minimum + raised * (underlyings > 0),
     )
-    required = Portfolio(series, totals.owner, totals.class_index, books.height).requirement(totals)
-    return (
-        books.with_columns(after=required)
-        .with_columns(before=pl.col("after").shift(1))
-        .filter(pl.col("step") != _START)
-        .select("step", "unit", "before", "after")
-    )
+    required = Portfolio(series, totals.owner, totals.class_index, len(books)).requirement(totals)
+    return book[: len(unit_of_move)], place + _START, required

@@ -12,6 +12,8 @@ from scipy.sparse import csc_array, csr_array
 from margin.engine.pairings import Grouping, Pairings
 from margin.engine.series import Floats, Holdings, Ints, Series
 
+_WORTH_COMPILING = 5_000  # class rows
+
 
 @dataclass(frozen=True)
 class ClassTotals:
@@ -79,17 +81,20 @@ class Portfolio:
     def __init__(self, series: Series, owner: Ints, class_index: Ints, owners: int) -> None:
         self._owner, self._owners = owner, owners
         # Most classes are single stocks, each a unit by itself, and need not go through the offsets.
-        self._grouped = grouped = series.classes["group"].is_not_null().to_numpy()[class_index]
+        self.grouped = grouped = series.classes["group"].is_not_null().to_numpy()[class_index]
         self._tree = OffsetTree(series, owner[grouped], class_index[grouped]) if grouped.any() else None
 
     def requirement(self, classes: ClassTotals) -> Floats:
-        grouped, loss = self._grouped, worst_loss(classes.points)
-        alone = np.maximum(loss, classes.minimum)
+        points = classes.points if self.grouped.all() else classes.points[self.grouped]
+        return self.from_losses(worst_loss(classes.points), classes.minimum, points)
+
+    def from_losses(self, loss: Floats, minimum: Floats, grouped_points: Floats) -> Floats:
+        """Given each row's worst loss and minimum, and the points of the `grouped` rows alone."""
+        grouped, alone = self.grouped, np.maximum(loss, minimum)
         alone[grouped] = 0
         total = _summed(self._owner, alone, self._owners)
         if self._tree:
-            rows = slice(None) if grouped.all() else grouped
-            owner, required = self._tree.requirements(classes.points[rows], classes.minimum[rows], loss[rows])
+            owner, required = self._tree.requirements(grouped_points, minimum[grouped], loss[grouped])
             total += _summed(owner, required, self._owners)
         return total
 
@@ -103,25 +108,38 @@ class Layout:
     def __init__(self, series: Series, holdings: Holdings) -> None:
         self.series, self.owners = series, holdings.owners
         self._holdings = holdings
-        count = series.frame.height
-        self.held = csr_array((holdings.quantity, (holdings.owner, holdings.series)), shape=(self.owners, count))
+        count, width = series.frame.height, max(series.classes.height, 1)
+        self.held = _matrix(holdings.owner, holdings.series, holdings.quantity, (self.owners, count))
         class_index = series.class_of[holdings.series]
-        inside = class_index >= 0
-        width = max(series.classes.height, 1)
-        key, row = np.unique(holdings.owner[inside] * width + class_index[inside], return_inverse=True)
-        self.owner, self.class_index = key // width, key % width
-        self.by_class = csr_array((holdings.quantity[inside], (row, holdings.series[inside])), shape=(len(key), count))
-        self._held_sides, self._class_sides = _sides(self.held), _sides(self.by_class)
+        inside = np.flatnonzero(class_index >= 0)
+        key = holdings.owner[inside] * width + class_index[inside]
+        order = np.argsort(key, kind="stable")  # nearly in order already, which this kind is quick to find
+        key, inside = key[order], inside[order]
+        first = np.diff(key, prepend=-1) > 0
+        self.owner, self.class_index = np.divmod(key[first], width)
+        shape = len(self.owner), count
+        self.by_class = _matrix(first.cumsum() - 1, holdings.series[inside], holdings.quantity[inside], shape)
         self.raised = None  # the class rows that pay the raised minimum
         if holdings.small is not None:
             self.raised = holdings.small[self.owner] & (abs(self.by_class) @ series.is_underlying > 0)
         self._portfolio = Portfolio(series, self.owner, self.class_index, self.owners)
 
+    @cached_property
+    def _held_sides(self) -> tuple[csr_array, csr_array]:
+        return _sides(self.held)
+
+    @cached_property
+    def _class_sides(self) -> tuple[csr_array, csr_array]:
+        return _sides(self.by_class)
+
     def class_totals(self, values: Series) -> ClassTotals:
+        return ClassTotals(self.owner, self.class_index, _product(self.by_class, values.gains), self._minimum(values))
+
+    def _minimum(self, values: Series) -> Floats:
         minimum = self.class_charges(values, "minimum")
-        if self.raised is not None:
-            minimum += self.class_charges(values, "raised") * _by_row(self.raised, minimum)
-        return ClassTotals(self.owner, self.class_index, _product(self.by_class, values.gains), minimum)
+        if self.raised is None:
+            return minimum
+        return minimum + self.class_charges(values, "raised") * _by_row(self.raised, minimum)
 
     def class_charges(self, values: Series, name: str) -> Floats:
         return _charged(self._class_sides, values, name)
@@ -138,20 +156,35 @@ class Layout:
         return self._pairings.lowest(values) if self._pairings else None
 
     def strategy(self, values: Series) -> Floats:
-        unpaired, grouping = _charged(self._held_sides, values, "strategy"), self.grouping(values)
+        unpaired, grouping = np.zeros((self.owners, *values.gains.shape[2:])), self.grouping(values)
+        if _any(values, "strategy_long") or _any(values, "strategy_short"):
+            unpaired = _charged(self._held_sides, values, "strategy")
         return np.maximum(unpaired - grouping.saved_by_owner(self.owners), 0) if grouping else unpaired
 
     def conversion_loss(self, values: Series) -> Floats:
-        return self._held_sides[0] @ values.amounts("conversion_loss")
+        if not _any(values, "conversion_loss"):
+            return np.zeros((self.owners, *values.gains.shape[2:]))
+        return _product(self._held_sides[0], values.amounts("conversion_loss"))
 
     def requirement(self, values: Series) -> Floats:
-        return self.portfolio(self.class_totals(values)) + self.strategy(values) + self.conversion_loss(values)
+        return self._portfolio_of(values) + self.strategy(values) + self.conversion_loss(values)
+
+    def _portfolio_of(self, values: Series) -> Floats:
+        grouped = self._portfolio.grouped
+        if values.gains.ndim < 3 or np.count_nonzero(~grouped) < _WORTH_COMPILING:
+            return self.portfolio(self.class_totals(values))
+        from margin.engine.class_kernel import worst_losses
+
+        points = _product(self.by_class[grouped], values.gains)
+        return self._portfolio.from_losses(worst_losses(self.by_class, values.gains), self._minimum(values), points)
 
 
 def margin_holdings(series: Series, holdings: Holdings) -> Margins:
     value = series.amounts("value")[holdings.series] * holdings.quantity
     flags = np.zeros(holdings.owners, dtype=np.int64)
-    np.bitwise_or.at(flags, holdings.owner, series.flags[holdings.series])
+    bits = series.flags[holdings.series]
+    for kind in np.unique(series.flags[series.flags != 0]).tolist():  # a few, however large the book
+        flags[holdings.owner[bits == kind]] |= kind
     layout = Layout(series, holdings)
     classes = layout.class_totals(series)
     return Margins(
@@ -166,8 +199,27 @@ def margin_holdings(series: Series, holdings: Holdings) -> Margins:
     )
 
 
+def _matrix(rows: Ints, columns: Ints, amounts: Floats, shape: tuple[int, int]) -> csr_array:
+    """Entries that come in order, as those of holdings usually do, need no sorting."""
+    if (np.diff(rows * shape[1] + columns) <= 0).any():
+        return csr_array((amounts, (rows, columns)), shape=shape)
+    starts = np.concatenate(([0], np.bincount(rows, minlength=shape[0]).cumsum()))
+    return csr_array((amounts, columns, starts), shape=shape)
+
+
+def _same_in_every_case(amounts: Floats) -> bool:
+    return amounts.ndim == 2 and amounts.strides[1] == 0
+
+
+def _any(values: Series, name: str) -> bool:
+    amounts = values.amounts(name)
+    return bool((amounts[:, :1] if _same_in_every_case(amounts) else amounts).any())
+
+
 def _product(matrix: csr_array, amounts: Floats) -> Floats:
     """`matrix @ amounts`, however many axes follow the first."""
+    if _same_in_every_case(amounts):
+        return np.broadcast_to(matrix @ amounts[:, :1], (matrix.shape[0], amounts.shape[1]))
     flat = amounts.reshape(len(amounts), math.prod(amounts.shape[1:]))
     return np.asarray(matrix @ flat).reshape(matrix.shape[0], *amounts.shape[1:])
 
@@ -193,7 +245,7 @@ def _sides(held: csr_array) -> tuple[csr_array, csr_array]:
 
 
 def _charged(sides: tuple[csr_array, csr_array], values: Series, name: str) -> Floats:
-    return sides[0] @ values.amounts(f"{name}_long") + sides[1] @ values.amounts(f"{name}_short")
+    return _product(sides[0], values.amounts(f"{name}_long")) + _product(sides[1], values.amounts(f"{name}_short"))
 
 
 def charge(series: Series, name: str, held: Ints, quantity: Floats) -> Floats:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
@@ -104,6 +103,8 @@ class Section:
 
     def _units(self) -> Ints:
         """A number for each series, shared by all that one class, offset or pairing joins."""
+        from scipy.sparse.csgraph import connected_components  # slow to import, and only a large book needs it
+
         series, count = self.series, self.series.frame.height
         unit = np.append(series.levels[-1].node_of_class, -1)[series.class_of]
         keys = [series.frame["class"].rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1, unit, series.pairs_on]

@@ -14,6 +14,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 LEVELS = ("group", "submarket", "market")
+_SCANS_A_SEARCH = 20  # rows that can be scanned in the time that one is searched for
+_FEW = 500  # values, for which a dictionary is quicker than a join
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,11 @@ class Series:
     @classmethod
     def of(cls, table: pl.DataFrame, symbols: pl.Series) -> "Series":
         """Only the rows for `symbols`, found without scanning the table, so that one account is quick to margin."""
-        wanted = symbols.unique().sort()
-        rows = table["symbol"].search_sorted(wanted)
-        found = table[rows.filter(rows < table.height).unique().sort()]
-        return cls(found.filter(pl.col("symbol").is_in(wanted.implode())))
+        if len(symbols) * _SCANS_A_SEARCH >= table.height or symbols.is_empty():
+            wanted = table["symbol"].is_in(symbols.implode())
+            return cls(table.clone() if wanted.all() else table.filter(wanted))
+        rows = table["symbol"].search_sorted(symbols).to_numpy().clip(max=table.height - 1)
+        return cls(table[np.unique(rows[(table["symbol"].gather(rows) == symbols).fill_null(False).to_numpy()])])
 
     def amounts(self, column: str) -> Floats:
         """Dollars per unit. An unknown amount adds nothing to a sum; its `unpriced` flag marks the sum incomplete."""
@@ -88,7 +91,7 @@ class Series:
     @cached_property
     def classes(self) -> pl.DataFrame:
         columns = ["class", "down", "up", "group_title", *LEVELS, *(f"{level}_offset" for level in LEVELS)]
-        return self.frame.filter("admitted").select(columns).unique("class", keep="first").sort("class")
+        return self.frame[columns].filter(self.frame["admitted"]).unique("class", keep="first").sort("class")
 
     @cached_property
     def class_of(self) -> Ints:
@@ -99,11 +102,13 @@ class Series:
     @cached_property
     def levels(self) -> list[Level]:
         levels = []
-        key = "class " + self.classes["class"]
+        keys = [f"class {name}" for name in self.classes["class"].to_list()]
         for level in LEVELS:
-            key = (f"{level} " + self.classes[level]).fill_null(key)
-            node = key.rank("dense").to_numpy().astype(np.int64) - 1
-            levels.append(Level(node, self.classes[f"{level}_offset"].to_numpy(), self.classes[level].to_list()))
+            names = self.classes[level].to_list()
+            keys = [key if name is None else f"{level} {name}" for key, name in zip(keys, names, strict=True)]
+            nodes = {key: node for node, key in enumerate(sorted(set(keys)))}
+            node = np.array([nodes[key] for key in keys], dtype=np.int64)
+            levels.append(Level(node, self.classes[f"{level}_offset"].to_numpy(), names))
         return levels
 
     def holdings(self, positions: pl.DataFrame, owners: pl.Series, by: str = "account") -> Holdings:
@@ -135,6 +140,9 @@ def net_holdings(owners: int, owner: Ints, series: Ints, quantity: Floats) -> Ho
 
 def index_in(values: pl.Series, among: pl.Series) -> Ints:
     """Where each value stands in `among`, or -1."""
+    if len(values) + len(among) <= _FEW:
+        places = {name: place for place, name in enumerate(among.to_list()) if name is not None}
+        return np.array([places.get(name, -1) for name in values.to_list()], dtype=np.int64)
     lookup = pl.DataFrame({"key": among}, schema={"key": pl.String}).with_row_index()
     found = values.alias("key").to_frame().join(lookup, on="key", how="left", maintain_order="left")
     return found["index"].cast(pl.Int64).fill_null(-1).to_numpy()

@@ -1,7 +1,5 @@
 """Strategy margin on each position alone. `pairings` takes off what positions save together."""
 
-from dataclasses import dataclass
-
 import polars as pl
 
 from margin.engine import kinds
@@ -24,13 +22,21 @@ _SIZE = pl.col("multiplier") * pl.col("fx")
 _VALUE = (pl.col("price") * _SIZE).abs()
 _UNDERLYING = pl.col("spot") * _SIZE
 _LEVERAGE = pl.col("leverage").abs().clip(lower_bound=1)  # it raises a rate, and never lowers one
-
-
-@dataclass(frozen=True)
-class _Treatment:
-    applies: pl.Expr
-    long: pl.Expr
-    short: pl.Expr
+_TREATMENTS = {  # in order of precedence
+    "portfolio": pl.col("admitted"),
+    "settled": pl.col("expired") & (pl.col("exposure") == 0),
+    "exercised": _IS_OPTION & pl.col("expired"),
+    "non_marginable": _KIND == "non_marginable",
+    "stock": _KIND.is_in(["stock", "fund", "etn"]),
+    "option": _IS_OPTION,
+    "treasury": _KIND == "treasury",
+    "investment_grade": _KIND == "investment_grade_bond",
+    "bond": _KIND == "bond",
+    "money_fund": _KIND == "money_fund",
+    "security_future": _KIND == "security_future",
+    "ineligible": pl.lit(True),
+}
+_TREATMENT = pl.coalesce(pl.when(applies).then(pl.lit(name)) for name, applies in _TREATMENTS.items())
 
 
 def with_strategy_margin(series: pl.DataFrame, market: Market) -> pl.DataFrame:
@@ -38,14 +44,14 @@ def with_strategy_margin(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     if series["admitted"].all(ignore_nulls=False):
         unpaired = {name: pl.lit(None, kind) for name, kind in PAIRING_COLUMNS.items()}
         return series.with_columns(treatment=pl.lit("portfolio"), strategy_long=0.0, strategy_short=0.0, **unpaired)
-    name = pl.when("admitted").then(pl.lit("portfolio"))
-    long = short = pl.when("admitted").then(0.0)
-    for treatment, it in _treatments(market).items():
-        name = name.when(it.applies).then(pl.lit(treatment))  # type: ignore[assignment]
-        long = long.when(it.applies).then(it.long)  # type: ignore[assignment]
-        short = short.when(it.applies).then(it.short)  # type: ignore[assignment]
-    charged = series.with_columns(treatment=name, strategy_long=long, strategy_short=short)
-    return charged.with_columns(**_pairing_terms(market))
+    series = series.with_columns(treatment=_TREATMENT)
+    long = short = pl.when(treatment="portfolio").then(0.0)
+    # The formulas are long, and most books need few of them.
+    for treatment in sorted(set(series["treatment"].unique()) - {"portfolio"}):
+        if_long, if_short = _charges(treatment, market)
+        long = long.when(treatment=treatment).then(if_long)  # type: ignore[assignment]
+        short = short.when(treatment=treatment).then(if_short)  # type: ignore[assignment]
+    return series.with_columns(strategy_long=long, strategy_short=short).with_columns(**_pairing_terms(market))
 
 
 def wholly_under_strategy(series: pl.DataFrame, market: Market) -> pl.DataFrame:
@@ -75,43 +81,34 @@ def _pairing_terms(market: Market) -> dict[str, pl.Expr]:
     }
 
 
-def _treatments(market: Market) -> dict[str, _Treatment]:
-    """By name, in order of precedence."""
+def _charges(treatment: str, market: Market) -> tuple[pl.Expr, pl.Expr]:
+    """What a unit requires, long and short."""
+    if treatment in ("stock", "non_marginable"):
+        return _shares(market, pl.col("price"), pl.col("multiplier"), _KIND == "non_marginable")
+    if treatment == "option":
+        return _long_option(market), _short_option(market)
+    if treatment == "exercised":
+        spot, count = pl.col("spot") / pl.col("shares_per_unit"), pl.col("multiplier") * pl.col("shares_per_unit")
+        bought, sold = _shares(market, spot, count, pl.col("base_kind") == "non_marginable")
+        return pl.when(_IS_CALL).then(bought).otherwise(sold), pl.when(_IS_CALL).then(sold).otherwise(bought)
+    charge = _treasury(market) if treatment == "treasury" else _either_way(market)[treatment]
+    return charge, charge
+
+
+def _either_way(market: Market) -> dict[str, pl.Expr]:
     rates, firm = market.rulebook.strategy, market.settings
-
-    def either_way(applies: pl.Expr, charge: pl.Expr) -> _Treatment:
-        return _Treatment(applies, charge, charge)
-
-    held = _shares(market, pl.col("price"), pl.col("multiplier"), _KIND == "non_marginable")
-    spot, count = pl.col("spot") / pl.col("shares_per_unit"), pl.col("multiplier") * pl.col("shares_per_unit")
-    bought, sold = _shares(market, spot, count, pl.col("base_kind") == "non_marginable")
     money_rate = rates.money_fund if firm.money_fund_conditions_met else rates.ineligible
     converted = pl.col("spot") * pl.col("conversion_ratio") * pl.col("fx")
     underlying = pl.when(_KIND == "convertible").then(converted).otherwise(_UNDERLYING)
     whole = pl.when(_KIND.is_in(kinds.DERIVED)).then(pl.max_horizontal(_VALUE, underlying)).otherwise(_VALUE)
+    bond_rate = max(rates.other_bond, firm.rate_other_bond)
     return {
-        "settled": either_way(pl.col("expired") & (pl.col("exposure") == 0), pl.lit(0.0)),
-        "exercised": _Treatment(
-            _IS_OPTION & pl.col("expired"),
-            pl.when(_IS_CALL).then(bought).otherwise(sold),
-            pl.when(_IS_CALL).then(sold).otherwise(bought),
-        ),
-        "non_marginable": _Treatment(_KIND == "non_marginable", *held),
-        "stock": _Treatment(_KIND.is_in(["stock", "fund", "etn"]), *held),
-        "option": _Treatment(_IS_OPTION, _long_option(market), _short_option(market)),
-        "treasury": either_way(_KIND == "treasury", _treasury(market)),
-        "investment_grade": either_way(
-            _KIND == "investment_grade_bond", _VALUE * max(rates.investment_grade, firm.rate_investment_grade)
-        ),
-        "bond": either_way(
-            _KIND == "bond",
-            _greater(_VALUE * max(rates.other_bond, firm.rate_other_bond), pl.col("fx") * rates.other_bond_of_face),
-        ),
-        "money_fund": either_way(_KIND == "money_fund", _VALUE * max(money_rate, firm.rate_money_fund)),
-        "security_future": either_way(
-            _KIND == "security_future", _VALUE * max(rates.security_future, firm.rate_security_future)
-        ),
-        "ineligible": either_way(pl.lit(True), whole * rates.ineligible),
+        "settled": pl.lit(0.0),
+        "investment_grade": _VALUE * max(rates.investment_grade, firm.rate_investment_grade),
+        "bond": _greater(_VALUE * bond_rate, pl.col("fx") * rates.other_bond_of_face),
+        "money_fund": _VALUE * max(money_rate, firm.rate_money_fund),
+        "security_future": _VALUE * max(rates.security_future, firm.rate_security_future),
+        "ineligible": whole * rates.ineligible,
     }
 
 

@@ -30,6 +30,18 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], threads: int | None =
             yield waiting.popleft().result()
 
 
+def alongside(work: Callable[[], R], other: Callable[[], object]) -> R:
+    """Does `work` here while another thread does `other`, and waits for both."""
+    if _cores() < 2:
+        other()
+        return work()
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(other)
+        found = work()
+        waiting.result()
+    return found
+
+
 def _cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(allowed or 1, _MOST_THREADS)

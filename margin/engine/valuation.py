@@ -201,7 +201,7 @@ def _with_flags(series: pl.DataFrame, market: Market) -> pl.DataFrame:
     gap = (pl.col("price") - pl.col("supplier_price")).abs()
     tolerance = (pl.col("supplier_price") * market.settings.mark_tolerance).clip(lower_bound=_SMALLEST_MARK_GAP)
     flags = {
-        Flag.UNPRICED: reason.is_not_null(),
+        Flag.UNPRICED: pl.col("unpriced_reason").is_not_null(),
         Flag.STALE: oldest.is_between(market.stale_from, market.day, closed="left"),
         Flag.ESTIMATED: modelled,
         Flag.UNCLASSIFIED: pl.col("unclassified"),
@@ -214,4 +214,4 @@ def _with_flags(series: pl.DataFrame, market: Market) -> pl.DataFrame:
         & ((pl.col("price_basis") == "intrinsic") | (pl.col("price_date") < pl.col("expiry"))),
         Flag.ZERO_PRICE: pl.when(_KIND.is_in(kinds.DERIVED)).then(pl.col("spot") == 0).otherwise(pl.col("price") == 0),
     }
-    return series.with_columns(unpriced_reason=reason, flags=flag_column(flags))
+    return series.with_columns(unpriced_reason=reason).with_columns(flags=flag_column(flags))

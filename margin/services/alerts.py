@@ -106,6 +106,8 @@ class _Changes:
 
     def observe(self, found: dict[str, Condition], known: dict[str, Alert], one_off: bool) -> None:
         assert self.day
+        if not found:
+            return
         earlier = _having(Alert.objects.filter(kind=self.kind), "key", found.keys() - known.keys())
         known = known | {alert.key: alert for alert in earlier}
         for condition, values in _described(list(found.values())):

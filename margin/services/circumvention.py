@@ -120,8 +120,8 @@ def keep_findings(publication: Publication) -> None:
 
 def _alert(run: Run) -> None:
     day, cited = run.date, stored.rulebook_of(run.seal).cite("circumvention")
-    waiting = list(open_findings().filter(day=day))
-    largest, rest = waiting[:MOST_ALERTS], waiting[MOST_ALERTS:]
+    waiting = open_findings().filter(day=day)
+    largest, rest = list(waiting[:MOST_ALERTS]), list(waiting.values_list("pk", flat=True)[MOST_ALERTS:])
     conditions = [_condition(finding, cited) for finding in largest]
     if rest:
         title = f"Smaller findings of possible circumvention on {written(day)}: {len(rest):,}"
@@ -129,11 +129,12 @@ def _alert(run: Run) -> None:
         conditions.append(Condition(_alert_key(day, "rest"), title, "medium", cited, url=url))
     sync_alerts(KIND, conditions, day, scope=_alert_key(day, ""))
     alerts = dict(Alert.objects.filter(kind=KIND, key__in=[it.key for it in conditions]).values_list("key", "pk"))
-    for finding in waiting:
-        finding.alert_id = alerts.get(_alert_key(day, finding.key)) or alerts[_alert_key(day, "rest")]
-    CircumventionFinding.objects.bulk_create(
-        waiting, BATCH, update_conflicts=True, update_fields=["alert"], unique_fields=["id"]
-    )
+    for finding in largest:
+        finding.alert_id = alerts[_alert_key(day, finding.key)]
+    CircumventionFinding.objects.bulk_update(largest, ["alert"])
+    for start in range(0, len(rest), BATCH):
+        smaller = CircumventionFinding.objects.filter(pk__in=rest[start : start + BATCH])
+        smaller.update(alert=alerts[_alert_key(day, "rest")])
 
 
 def _condition(finding: CircumventionFinding, cited: str) -> Condition:

@@ -43,6 +43,8 @@ def alert_on_data(publication: Publication) -> None:
 def _held(run: Run, series: pl.DataFrame, flag: Flag) -> pl.DataFrame:
     """The flagged securities that a margined account holds, the most widely held first."""
     flagged = series.filter((pl.col("flags") & flag.value) != 0).select("symbol", "unpriced_reason")
+    if flagged.is_empty():
+        return flagged.with_columns(accounts=pl.lit(None, pl.List(pl.String)))
     held = stored.held_positions(run, pl.col("symbol").is_in(flagged["symbol"].implode()))
     holders = held.group_by("symbol").agg(pl.col("account").unique().sort().alias("accounts"))
     return flagged.join(holders, on="symbol").sort(pl.col("accounts").list.len(), "symbol", descending=[True, False])

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from margin.engine.pricing.options import Bools, Floats
 
@@ -24,7 +23,8 @@ class BlackTerms(NamedTuple):
 
 
 def black_value(forward: Floats, strike: Floats, deviation: Floats, sign: Floats) -> Floats:
-    # In place, since a stress test comes here for hundreds of millions of values.
+    from scipy.special import ndtr  # slow to import, and supplied values need none of it
+
     with np.errstate(divide="ignore", invalid="ignore"):
         d1 = np.asarray(np.log(forward / strike) / (sign * deviation) + sign * deviation / 2)
         d2 = np.asarray(d1 - sign * deviation)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,11 +37,11 @@ class CashDividends:
     def none(n: int) -> CashDividends:
         return CashDividends(np.zeros(n + 1, dtype=np.int64), np.empty(0), np.empty(0))
 
-    @property
+    @cached_property
     def counts(self) -> Ints:
         return np.diff(self.starts)
 
-    @property
+    @cached_property
     def series(self) -> Ints:
         """The series that each dividend belongs to."""
         return np.repeat(np.arange(len(self.starts) - 1), self.counts)
@@ -93,7 +94,7 @@ class Options:
     def carry(self) -> Floats:
         return self.rate - self.dividend_yield
 
-    @property
+    @cached_property
     def needs_grid(self) -> Bools:
         """Series with cash dividends, or that it can pay to exercise early."""
         earned = np.where(self.is_call, self.dividend_yield, self.rate)
@@ -101,7 +102,7 @@ class Options:
         early = self.american & ((earned > 0) | (given_up < 0))
         return (early | (self.dividends.counts > 0)) & (self.years > 0) & (self.strike > 0)
 
-    @property
+    @cached_property
     def dividends_at_expiry(self) -> Floats:
         """How far each series' cash dividends lower its forward price."""
         series = self.dividends.series

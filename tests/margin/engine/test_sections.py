@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from margin.daily.close import close_day
 from margin.daily.figures import margin_book
 from margin.engine import sections
 from margin.engine.scenarios import GRID, GRID_MOVES, HISTORY, RATES, uniform
@@ -55,12 +56,28 @@ def test_sections_and_their_shortcuts_give_what_the_whole_book_does(seed, monkey
         names, amounts = figures(whole)
     monkeypatch.setattr(sections, "_SECTION_WEIGHT", 2)
     monkeypatch.setattr(sections, "_WEIGHT_AT_ONCE", 20)
+    monkeypatch.setattr("margin.engine.requirement._WORTH_COMPILING", 1)
+    monkeypatch.setattr("margin.engine.revaluation._WORTH_COMPILING", 1)
+    monkeypatch.setattr("margin.engine.threads._cores", lambda: 2)
     cut = stresser(seed)
     assert len(whole._sections) == 1 < len(cut._sections)
     assert {section.is_plain for section in cut._sections} == {True, False}
     cut_names, cut_amounts = figures(cut)
     assert cut_names == names
     assert cut_amounts == pytest.approx(amounts, abs=1e-6)
+
+
+def test_judging_calls_beside_the_stress_test_changes_nothing_and_hides_no_error(monkeypatch):
+    day = {"positions": "account,symbol,quantity; A,ACME,1000", "balances": "account,cash; A,-90000"}
+    inputs = day_inputs(**day, prices="symbol,price; ACME,100")
+    alone = close_day(inputs)
+    monkeypatch.setattr("margin.daily.parts._WORTH_A_THREAD", 0)
+    monkeypatch.setattr("margin.engine.threads._cores", lambda: 2)
+    beside = close_day(inputs)
+    assert (beside.result, beside.result.accounts["A"].deficiency) == (alone.result, 15_000 - 10_000)
+    monkeypatch.setattr("margin.daily.close.apply_calls", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        close_day(inputs)
 
 
 @pytest.mark.parametrize("rulebook", [None, "cboe-2006-proposed"])

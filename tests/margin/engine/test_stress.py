@@ -165,7 +165,7 @@ def test_batches_of_scenarios_give_the_same_figures(monkeypatch):
     held, scenarios = (f"A,{put},-3; A,ACME,100; B,SPY,5", f"{STOCKS}; {put},4"), [*GRID[::3], *HISTORY, *RATES]
     whole = stresser(*held).run(scenarios)
     monkeypatch.setattr("margin.engine.stress._ROWS_AT_ONCE", 7)
-    monkeypatch.setattr("margin.engine.revaluation._CELLS_AT_ONCE", 1)
+    monkeypatch.setattr("margin.engine.pricing.values._CELLS_IN_CACHE", 1)
     parts = stresser(*held).run(scenarios)
     assert np.array_equal(whole.pnl, parts.pnl)
     assert np.array_equal(whole.requirement_change, parts.requirement_change)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from margin.engine.pricing import CashDividends, option_values, rates_at
+from margin.engine.pricing.values import Pricer
 from tests.margin.engine.pricing.reference import TEN_POINTS, cents_per_hundred, random_book, reference_values, series
 
 STRESS_MOVES = np.array([0.25, 0.55, 0.8, 1, 1.2, 1.45, 2, 5])
@@ -24,6 +25,48 @@ def values_at(options, volatility, *spots):
 @pytest.mark.parametrize("stressed", [False, True])
 def test_european_values_match_quantlib(stressed):
     assert worst_cents(*random_book(100, american=0, stressed=stressed), STRESS_MOVES) < 1e-6
+
+
+def filled(pricer, spots):
+    """In place, and into rows of another order."""
+    table = spots[::-1].copy()
+    pricer.fill(np.arange(len(spots))[::-1], table, table)
+    return table[::-1]
+
+
+@pytest.mark.parametrize("stressed", [False, True])
+def test_the_compiled_formula_matches_quantlib(stressed):
+    options, volatility = random_book(100, american=0, stressed=stressed)
+    spots = options.spot[:, None] * STRESS_MOVES
+    values = filled(Pricer(options, volatility, compiled=True), spots)
+    assert cents_per_hundred(values, reference_values(options, volatility, spots), options, spots).max() < 1e-6
+
+
+@pytest.mark.parametrize("width", [1, 11, 700])
+def test_the_compiled_formula_matches_scipys_to_rounding_at_any_spot_or_volatility(width):
+    options, volatility = random_book(300, american=0.3, with_cash=0, stressed=True)
+    options = replace(options, strike=np.where(np.arange(300) % 50, options.strike, 0.0))
+    volatility[:6] = 0, 1e-9, 30, 1e3, np.nan, -1
+    odd = [0, -1, 1e-300, 1e-9, 1e9, np.nan]
+    moves = np.random.default_rng(1).choice([*odd, *np.linspace(0.01, 4, 40)], (300, width))
+    spots = np.where(moves == 4, options.strike[:, None], options.spot[:, None] * moves)
+    values, expected = (
+        filled(Pricer(options, volatility, compiled=True), spots),
+        option_values(options, volatility, spots),
+    )
+    assert (np.isnan(values) == np.isnan(expected)).all()
+    assert np.nanmax(np.abs(values - expected) / np.maximum(spots, options.strike[:, None] + 1e-300)) < 5e-15
+
+
+def test_a_kept_grid_is_solved_once_and_reads_as_a_fresh_one(monkeypatch):
+    from margin.engine.pricing import kernel
+
+    options, volatility = random_book(80)
+    first, later = (options.spot[:, None] * moves for moves in (TEN_POINTS, STRESS_MOVES))
+    expected, pricer = option_values(options, volatility, later), Pricer(options, volatility, keep=True)
+    filled(pricer, first)
+    monkeypatch.delattr(kernel, "curves_of")
+    assert (filled(pricer, later) == expected).all()
 
 
 def test_an_option_on_a_future_is_black_76():
@@ -126,7 +169,7 @@ def test_read_only_spots_do_not_compile_the_kernel_again():
     spots = np.array([[100.0]])
     spots.flags.writeable = False  # as a column of a Polars table is
     option_values(series(), np.array([0.2]), spots)
-    assert all(signature[3].mutable for signature in kernel.solve.signatures)
+    assert all(signature[3].mutable for signature in kernel.read_off.signatures)
 
 
 def test_closed_form_series_do_not_import_numba():
