@@ -73,6 +73,7 @@ class OrderCheck(ApiView):
             [(leg["symbol"], leg["quantity"]) for leg in legs],
             [(leg["symbol"], leg["price"]) for leg in legs if "price" in leg],
             order.get("withdraw"),
+            reuse="at" not in order,
         )
         return Response(plain(check.as_json()))
 

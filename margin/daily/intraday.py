@@ -5,8 +5,10 @@ It changes no call itself. Where the rulebook tests at any time, the services st
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import msgspec
+import numpy as np
 import polars as pl
 
 from accounts.calendar import OPEN
@@ -32,6 +34,7 @@ BY_ACCOUNT = pl.Schema(
     | {"flags": pl.List(pl.String())}
 )
 LONGEST_REUSE = timedelta(minutes=5)  # of a class's values, while none of its prices has changed
+_MOST_PIECES = 20  # of the series table
 _COMPARED = {
     "prices": ("symbol", "origin", "time", "price", "volatility"),
     "trades": ("id", "account", "time", "symbol", "quantity", "price", "cancelled", "kind"),
@@ -50,6 +53,7 @@ class Workings:
     accounts: dict[str, AccountDay]
     seen: dict[str, pl.DataFrame]  # the day's rows so far, by kind
     valued: int  # securities, by this revaluation
+    lines: pl.DataFrame | None = None  # of `accounts`, as `BY_ACCOUNT`
 
 
 @dataclass(frozen=True)
@@ -74,10 +78,8 @@ def revalue_book(inputs: DayInputs, closing: Market, earlier: Workings | None = 
     standing = _standing(accounts, close, inputs)
     limits = [limit for limit in inputs.policy.limits if limit.measure != "stress_loss"]
     usage = usage_by_holder(DayResult(inputs.day, standing, accounts, close.linked), {}) if limits else {}
-    lines = [_line(number, accounts[number], inputs.before(number)) for number in sorted(accounts)]
-    sources = found.series["source"].value_counts().rows()
-    columns = dict(zip(BY_ACCOUNT, zip(*lines, strict=True), strict=True)) if lines else None
-    return Revaluation(standing, pl.DataFrame(columns, BY_ACCOUNT), breaches(limits, usage), dict(sources), found)
+    lines, sources = _lines(accounts, inputs, earlier), found.series["source"].value_counts().rows()
+    return Revaluation(standing, lines, breaches(limits, usage), dict(sources), replace(found, lines=lines))
 
 
 def value_now(
@@ -94,6 +96,23 @@ def is_recent(earlier: Workings, market: Market) -> bool:
     bells = datetime.combine(market.day, OPEN), wall_close(market.settings.calendar, market.day)
     crossed = any(earlier.whole_at < bell <= market.at for bell in bells)
     return earlier.at <= market.at <= earlier.whole_at + LONGEST_REUSE and not crossed
+
+
+def _lines(accounts: dict[str, AccountDay], inputs: DayInputs, earlier: Workings | None) -> pl.DataFrame:
+    """An account that was not margined again keeps its line."""
+    known, kept = (earlier.accounts, earlier.lines) if earlier and earlier.lines is not None else ({}, None)
+    numbers = sorted(number for number, it in accounts.items() if known.get(number) is not it)
+    fresh = BY_ACCOUNT.to_frame()
+    if numbers:
+        *columns, flags = zip(*(_line(it, accounts[it], inputs.before(it)) for it in numbers), strict=True)
+        # Polars reads text far faster than it does decimals or lists.
+        texts = [[None if it is None else str(it) for it in column] for column in columns]
+        texts.append([" ".join(it) for it in flags])  # type: ignore[arg-type]
+        rows = pl.DataFrame(texts, dict.fromkeys(BY_ACCOUNT, pl.String), orient="col")
+        fresh = rows.with_columns(pl.col("flags").str.extract_all(r"\S+")).cast(BY_ACCOUNT)
+    if kept is None or len(numbers) == len(accounts):
+        return fresh
+    return pl.concat([kept.filter(~pl.col("account").is_in(numbers)), fresh]).sort("account")
 
 
 def _line(number: str, account: AccountDay, was: AccountDay | None) -> tuple[object, ...]:
@@ -149,12 +168,24 @@ def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[st
     theirs, table = for_symbols(theirs, wanted), earlier.series
     if len(wanted):
         fresh = values_now(wanted, fills_so_far(inputs), theirs, closing)
-        kept = table.filter(~pl.col("symbol").is_in(wanted.implode()))
-        table = pl.concat([kept, fresh], how="diagonal_relaxed").sort("symbol")
+        table = with_rows(table, fresh)
     book = _margined(numbers, Series.of(table, symbols).frame, theirs)
     acquired = book.positions.filter(pl.col("account").is_in(active.implode())).select("account", "symbol")
     held = pl.concat([earlier.held, acquired])
     return Workings(at, earlier.whole_at, table, held, earlier.accounts | book.accounts, seen, len(wanted))
+
+
+def with_rows(table: pl.DataFrame, fresh: pl.DataFrame) -> pl.DataFrame:
+    """Both are sorted by symbol. A class's rows lie in a few runs, so the rest of a large table need not be copied."""
+    starts, ends = (table["symbol"].search_sorted(fresh["symbol"], side).to_numpy() for side in ("left", "right"))
+    both, cuts = pl.concat([table, fresh], how="diagonal_relaxed"), np.flatnonzero(starts[1:] != ends[:-1]) + 1
+    if fresh.is_empty() or len(cuts) + both.n_chunks() > _MOST_PIECES:
+        return both.unique("symbol", keep="last").sort("symbol")
+    pieces, done = [], 0
+    for first, last in pairwise([0, *cuts.tolist(), fresh.height]):
+        pieces += [both[done : int(starts[first])], both[table.height + first : table.height + last]]
+        done = int(ends[last - 1])
+    return pl.concat([*pieces, both[done : table.height]])
 
 
 def _margined(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> LiveBook:

@@ -62,6 +62,21 @@ def fills_so_far(inputs: DayInputs) -> pl.DataFrame:
     return inputs.trades.filter(pl.col("time") <= inputs.market.at, ~pl.col("cancelled"), pl.col("kind").is_null())
 
 
+def positions_now(inputs: DayInputs) -> pl.DataFrame:
+    """Not netted."""
+    assert inputs.prior
+    positions = pl.concat([inputs.opening_positions[HELD], inputs.movements[HELD]])
+    if "small" not in inputs.prior.positions.columns:
+        return positions
+    return positions.with_columns(small=pl.col("account").is_in(_small_accounts(inputs).implode()))
+
+
+def _small_accounts(inputs: DayInputs) -> pl.Series:
+    """Each account keeps its tier of the minimum until the close."""
+    assert inputs.prior
+    return inputs.prior.positions.filter("small")["account"].unique()
+
+
 def live_book(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> LiveBook:
     """`table` is the series table now, with a row for each of `inputs.symbols`."""
     assert inputs.prior
@@ -71,7 +86,7 @@ def live_book(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> Liv
         Entry(**row, cash=None, missing=False, expects_balance=False, expects_positions=False)
         for row in listed.iter_rows(named=True)
     ]
-    positions = pl.concat([inputs.opening_positions.select(HELD), moves.select(HELD)])
+    positions = positions_now(inputs)
     suspects = find_suspects(as_marked(table), positions, inputs)
     series = Series(with_suspect_flags(table, suspects))
 
@@ -79,10 +94,8 @@ def live_book(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> Liv
     if moves.height:
         cash += by_owner(owners, moves, cash_flows(series, moves))
     holdings = series.holdings(positions, owners)
-    if "small" in inputs.prior.positions.columns:  # each account keeps its tier of the minimum until the close
-        small = inputs.prior.positions.filter("small")["account"].unique()
-        positions = positions.with_columns(small=pl.col("account").is_in(small.implode()))
-        holdings = replace(holdings, small=owners.is_in(small.implode()).to_numpy())
+    if "small" in positions.columns:
+        holdings = replace(holdings, small=owners.is_in(_small_accounts(inputs).implode()).to_numpy())
     margins = margin_holdings(series, holdings)
     if doubted := [number for it in suspects for number in it.accounts]:
         flagged = owners.is_in(doubted).to_numpy().astype(np.int64)
@@ -130,5 +143,6 @@ def _flags(entry: Entry, now: Figures, held: Holds, inputs: DayInputs) -> list[s
     if held.index_futures:
         flags += ["futures_without_fcm"] * (not market.settings.fcm)
         flags += ["liquidate_or_transfer"] * inputs.decisions.firm_event
-    flags += paperwork_flags(entry.paperwork, inputs.day, first_trade)
-    return flags + product_flags(entry.paperwork, inputs.day, first_trade, held, market.rulebook.accounts)
+    paperwork = entry.paperwork
+    flags += paperwork_flags(paperwork, inputs.day, first_trade)
+    return flags + product_flags(paperwork, inputs.day, first_trade, held, market.rulebook.accounts)

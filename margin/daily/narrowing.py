@@ -9,17 +9,28 @@ import polars as pl
 from accounts.feeds.symbols import INDEX_OF_ROOT
 from margin.daily.inputs import DayInputs
 from margin.engine.market import Market
+from margin.engine.series import index_in
 
-_SMALL = 5_000  # rows of prices that cost less to keep than to sift
+_SMALL = 5_000  # rows that cost less to keep, or to scan, than to sift
+_FEW = 200  # accounts, whose rows are quicker found one by one
 _TERMS = 15  # characters of a listed option's symbol after its root
-_ROOT = pl.col("symbol").str.head(-_TERMS)
+_LISTED = pl.col("symbol").str.slice(-9, 1).is_in(["C", "P"])
+_CHAIN = pl.when(_LISTED).then(pl.col("symbol").str.head(-_TERMS)).otherwise(pl.lit(""))
 
 
 def for_accounts(inputs: DayInputs, numbers: Collection[str]) -> DayInputs:
     def own(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.filter(pl.col("account").is_in(list(numbers)))
+        return rows.filter(pl.col("account").is_in(list(numbers))) if rows.height else rows
 
-    prior = inputs.prior and replace(inputs.prior, positions=own(inputs.prior.positions))
+    def held(rows: pl.DataFrame) -> pl.DataFrame:
+        """A close's positions are sorted by account."""
+        if rows.height <= _SMALL or not 0 < len(numbers) <= _FEW:
+            return own(rows)
+        wanted = pl.Series(sorted(set(numbers)), dtype=pl.String)
+        starts, ends = (rows["account"].search_sorted(wanted, side) for side in ("left", "right"))
+        return pl.concat([rows[start:end] for start, end in zip(starts, ends, strict=True)], rechunk=True)
+
+    prior = inputs.prior and replace(inputs.prior, positions=held(inputs.prior.positions))
     tables = {name: own(getattr(inputs, name)) for name in ("positions", "balances", "trades", "transfers")}
     return replace(inputs, prior=prior, **tables)  # type: ignore[arg-type]
 
@@ -43,11 +54,22 @@ def market_for(market: Market, symbols: pl.Series, later: Market | None = None) 
     parents = INDEX_OF_ROOT | {root: name for name, it in market.rulebook.classes.items() for root in it.roots}
     indexes = {parents.get(root, root) for root in roots}
     roots |= indexes | {root for root, name in parents.items() if name in indexes} | {f"{it}W" for it in indexes}
-    bears = _ROOT.is_in(["", *roots]) | ~pl.col("symbol").str.slice(-9, 1).is_in(["C", "P"])
+
+    def bearing(name: str, rows: pl.DataFrame) -> pl.Series:
+        key = f"chains of {name}"
+        if key not in market.memo:
+            chains = rows.select(_CHAIN).to_series()
+            distinct = chains.unique()
+            market.memo[key] = distinct, index_in(chains, distinct)
+        distinct, places = market.memo[key]
+        return pl.Series(distinct.is_in(["", *roots]).to_numpy()[places])
+
     last = market.last_close
+    if last:
+        last = replace(last, series=last.series.filter(bearing("series", last.series) | last.series["expired"]))
     return replace(
         market,
-        prices=market.prices.filter(bears),
-        theoreticals=market.theoreticals.filter(bears),
-        last_close=last and replace(last, series=last.series.filter(bears | pl.col("expired"))),
+        prices=market.prices.filter(bearing("prices", market.prices)),
+        theoreticals=market.theoreticals.filter(bearing("theoreticals", market.theoreticals)),
+        last_close=last,
     )

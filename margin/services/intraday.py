@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -26,7 +27,7 @@ from accounts.services import audit
 from accounts.services.imports import ImportOutcome
 from accounts.web import formats
 from margin import stored
-from margin.daily.intraday import Revaluation, Workings, revalue_book
+from margin.daily.intraday import Revaluation, revalue_book
 from margin.daily.results import INCOMPLETE_FLAGS
 from margin.models.intraday import IntradayDetail, IntradayRun
 from margin.models.jobs import Job
@@ -42,7 +43,6 @@ _POSTED = "posted:"  # begins the key of a job that follows the API
 ON_INTRADAY = Hook[Callable[[Actor, IntradayRun], object]]()  # inside a revaluation's transaction
 
 _following = threading.Lock()
-_last: dict[str, Workings] = {}  # this process's latest, under the hash of what it rests on
 
 
 def revalue(actor: Actor, at: datetime) -> IntradayRun:
@@ -111,6 +111,18 @@ def live_lines(run: Run | None, numbers: Iterable[str] | None = None) -> dict[st
     return {row["account"]: row for row in rows.iter_rows(named=True)}
 
 
+def live_figure(run: Run | None, name: str) -> dict[str, Any]:
+    """One column of `live_lines`. Callers share it and must not change it."""
+    revaluation = revaluation_after(run)
+    return _column(revaluation, revaluation.when, name) if revaluation else {}
+
+
+@lru_cache(maxsize=2)
+def _column(revaluation: IntradayRun, identity: datetime, name: str) -> dict[str, Any]:
+    detail = detail_of(revaluation)
+    return dict(detail.accounts["account", name].iter_rows()) if detail else {}
+
+
 def revalue_job(actor: Actor, progress: Progress, arguments: dict[str, Any]) -> tuple[str, str]:
     progress(0, 1, "Revaluing")
     if "at" in arguments:
@@ -141,10 +153,9 @@ def _revalue(actor: Actor, at: datetime, reuse: bool) -> tuple[IntradayRun, Reva
         same = IntradayRun.objects.filter(at=at, inputs=start.whole_hash)
         if done := same.first():
             return done, None
-        found = revalue_book(start.inputs_at(at), start.closing, _last.get(start.standing_hash) if reuse else None)
+        found = revalue_book(start.inputs_at(at), start.closing, start.earlier if reuse else None)
         if found.workings:
-            _last.clear()
-            _last[start.standing_hash] = found.workings
+            start.remember(found.workings)
         with transaction.atomic():
             lock_books()
             # Otherwise a close or the same revaluation got there first, and the next pass finds out which.

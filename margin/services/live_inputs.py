@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import msgspec
 import polars as pl
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from accounts import books
@@ -16,17 +17,22 @@ from accounts.locks import lock_books
 from accounts.models.audit import AuditEntry
 from margin import stored
 from margin.daily.inputs import DayInputs
+from margin.daily.intraday import Workings, is_recent
 from margin.daily.seal import Seal, fingerprint
 from margin.engine.market import Market
 from margin.engine.session_clock import wall_close
 from margin.models.intraday import IntradayRun
 from margin.models.runs import Run
-from margin.sealing import seal_day
+from margin.sealing import dated_inputs, seal_day
 
 FLOWING = ("prices", "trades", "transfers")  # the tables that move through a day
 _FURTHEST = timedelta(days=366)  # from the close; it catches a mistyped year
 _CLOCK_SKEW = timedelta(minutes=1)  # by which a sender's clock may run ahead of ours
 _NO_INPUT = ("day.revalued", "alerts.updated")
+_MOST_ENTRIES = 100  # that are read to see whether only prices have come
+
+_latest: list[tuple[str, str, Workings]] = []  # at most one, after the two hashes of what it rests on
+_last_read: list[tuple[int, str, "LiveStart"]] = []  # at most one, after the number and hash of the last change in it
 
 
 class _Named(msgspec.Struct):
@@ -50,6 +56,29 @@ class LiveStart:
         still = {kind: digest for kind, digest in self.seal.dated.books.items() if kind not in FLOWING}
         seal = msgspec.structs.replace(self.seal, dated=msgspec.structs.replace(self.seal.dated, books=still))
         return fingerprint(_Named(seal, [it for it in self.since if it[1] < self.seal.day]))
+
+    def remember(self, workings: Workings) -> None:
+        """For this process's next revaluation, and its order checks."""
+        _latest[:] = [(self.standing_hash, self.whole_hash, workings)]
+
+    @property
+    def earlier(self) -> Workings | None:
+        """This process's latest revaluation, if only the session's prices, trades and transfers have changed since."""
+        return next((workings for standing, _, workings in _latest[:] if standing == self.standing_hash), None)
+
+    def current_at(self, at: datetime) -> Workings | None:
+        """This process's latest revaluation, if it is recent and has seen all that the books hold up to `at`."""
+        found = next((workings for _, whole, workings in _latest[:] if whole == self.whole_hash), None)
+        if found is None or not is_recent(found, self.inputs_at(at).market):
+            return None
+        times = self._times
+        return found if times.search_sorted(found.at, "right") == times.search_sorted(wall_clock(at), "right") else None
+
+    @cached_property
+    def _times(self) -> pl.Series:
+        inputs = self._inputs
+        times = [rows["time"] for rows in (inputs.market.prices, inputs.trades, inputs.transfers)]
+        return pl.concat(times).drop_nulls().sort()
 
     @property
     def closing(self) -> Market:
@@ -88,17 +117,35 @@ def start_at(at: datetime) -> LiveStart:
     if day - close.date > _FURTHEST:
         raise Refused(f"{written(day)} is more than a year after the close of {written(close.date)}.")
     session = day if calendar.is_business_day(day) and day > close.date else calendar.shift(day, 1)
-    # Every change to the books has an audit entry, so the last one says whether an earlier reading still holds.
-    head = AuditEntry.objects.exclude(action__in=_NO_INPUT).order_by("-id").values_list("hash", flat=True).first()
-    return _read(close, session, head)
+    return _read(close, session)
 
 
-@lru_cache(maxsize=1)
-def _read(close: Run, session: date, head: str | None) -> LiveStart:
+def _read(close: Run, session: date) -> LiveStart:
+    """Every change to the books has an audit entry, so the last ones say how much of an earlier reading holds."""
+    changes = AuditEntry.objects.exclude(action__in=_NO_INPUT).order_by("-id")
+    known = next((it for it in _last_read[:] if (it[2].close, it[2].seal.day) == (close, session)), None)
+    if known and changes.values_list("id", "hash").first() == known[:2]:
+        return known[2]
     with transaction.atomic():
         lock_books()
-        seal, digests = seal_day(session, close), books.current_digests(close.date + timedelta(1), session)
-    return LiveStart(close, seal, tuple((kind, day, digest) for (kind, day), digest in sorted(digests.items())))
+        head = changes.values_list("id", "hash").first() or (0, "")
+        if known and _only_prices_since(changes, *known[:2]):
+            seal = msgspec.structs.replace(known[2].seal, dated=dated_inputs([session])[session])
+        else:
+            seal = seal_day(session, close)
+        digests = books.current_digests(close.date + timedelta(1), session)
+    start = LiveStart(close, seal, tuple((kind, day, digest) for (kind, day), digest in sorted(digests.items())))
+    _last_read[:] = [(*head, start)]
+    return start
+
+
+def _only_prices_since(changes: QuerySet[AuditEntry], number: int, digest: str) -> bool:
+    for entry in changes.filter(id__gte=number)[:_MOST_ENTRIES]:
+        if entry.pk == number:
+            return entry.hash == digest
+        if entry.action != "feed.imported" or any(it["kind"] != "prices" for it in entry.details["changes"]):
+            return False
+    return False
 
 
 def live_moment() -> datetime | None:

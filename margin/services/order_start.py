@@ -4,20 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from typing import NamedTuple
 
 import polars as pl
 
 from accounts.models.customers import Account
 from accounts.money import ZERO
 from margin import stored
+from margin.daily.inputs import DayInputs
+from margin.daily.intraday import Workings
 from margin.daily.linked import parent_excess
-from margin.daily.live_book import apply_house_now, fills_so_far, live_book, parents_now, values_now
+from margin.daily.live_book import apply_house_now, fills_so_far, live_book, parents_now, positions_now, values_now
 from margin.daily.narrowing import for_accounts, for_symbols, market_for
 from margin.daily.orders import at_given_prices, series_with
 from margin.daily.results import AccountDay
+from margin.engine.flags import Flag
 from margin.engine.live_values import market_now
 from margin.engine.market import Market
-from margin.engine.series import Series
+from margin.engine.series import Series, index_in
 from margin.models.runs import Run
 from margin.rules.house import Rule
 from margin.services.live_inputs import in_new_york, start_at
@@ -53,6 +57,12 @@ class OrderStart:
         return Series.of(stored.series_of(self.run), held["symbol"]), held
 
 
+class _Book(NamedTuple):
+    series: Series
+    positions: pl.DataFrame
+    accounts: dict[str, AccountDay]
+
+
 def at_the_close(run: Run, account: Account, legs: pl.Series, prices: Mapping[str, float]) -> OrderStart:
     result, (owned, siblings) = stored.result_of(run), _related(account)
     source = stored.source_run(run, account.number) if account.number in result.accounts else run
@@ -76,22 +86,30 @@ def at_the_close(run: Run, account: Account, legs: pl.Series, prices: Mapping[st
     )
 
 
-def live_at(at: datetime, account: Account, legs: pl.Series, prices: Mapping[str, float]) -> OrderStart:
-    """Only the customer's own accounts and securities are valued."""
+def live_at(
+    at: datetime, account: Account, legs: pl.Series, prices: Mapping[str, float], reuse: bool = False
+) -> OrderStart:
+    """Only the customer's own accounts and securities are valued.
+
+    With `reuse`, this process's latest revaluation serves instead, if it is current and has every leg.
+    """
     start, (owned, siblings) = start_at(at), _related(account)
-    firm, closed = start.inputs_at(at), stored.result_of(start.close)
+    current = start.current_at(at) if reuse else None
+    firm, closed = start.inputs_at(current.at if current else at), stored.result_of(start.close)
     numbers = sorted({*owned, *siblings, *([account.parent.number] if account.parent else [])})
-    inputs = for_accounts(firm, numbers)
-    assert inputs.prior
-    named = [inputs.prior.positions["symbol"], inputs.trades["symbol"], inputs.transfers["symbol"].drop_nulls(), legs]
-    inputs = for_symbols(inputs, pl.concat(named))
-    table = values_now(pl.concat([inputs.symbols, legs]), fills_so_far(firm), inputs, start.closing)
-    market = market_now(inputs.market)
-    table = at_given_prices(Series(table), prices, market).frame
-    book, own = live_book(pl.Series(numbers), table, inputs), pl.col("account") == account.number
-    if siblings:
-        apply_house_now(book, inputs)
-    positions = book.positions.filter(own)
+    inputs, own = for_accounts(firm, numbers), pl.col("account") == account.number
+    book = _as_revalued(current, numbers, legs, inputs) if current and account.number in current.accounts else None
+    if book is None:
+        assert inputs.prior
+        named = [inputs.prior.positions["symbol"], inputs.trades["symbol"], inputs.transfers["symbol"].drop_nulls()]
+        inputs = for_symbols(inputs, pl.concat([*named, legs]))
+        table = values_now(pl.concat([inputs.symbols, legs]), fills_so_far(firm), inputs, start.closing)
+        table = at_given_prices(Series(table), prices, market_now(inputs.market)).frame
+        margined = live_book(pl.Series(numbers), table, inputs)
+        if siblings:
+            apply_house_now(margined, inputs)
+        book = _Book(margined.series, margined.positions, margined.accounts)
+    positions, market = book.positions.filter(own), market_now(inputs.market)
     linked = [closed.linked[it].equity + inputs.net_transfers.get(it, ZERO) for it in owned if it in closed.linked]
     accounts = {number: it for number, it in book.accounts.items() if number in owned}
     return OrderStart(
@@ -110,6 +128,17 @@ def live_at(at: datetime, account: Account, legs: pl.Series, prices: Mapping[str
         house=inputs.policy.house,
         house_spent=_house_spent(siblings, book.accounts),
     )
+
+
+def _as_revalued(current: Workings, numbers: list[str], legs: pl.Series, inputs: DayInputs) -> _Book | None:
+    """None unless the revaluation priced every leg."""
+    positions = positions_now(inputs)
+    wanted = pl.concat([positions["symbol"], legs])
+    series = Series.of(current.series, wanted)
+    rows = index_in(wanted, series.frame["symbol"])
+    if (rows < 0).any() or (series.flags[rows[positions.height :]] & Flag.UNPRICED.value).any():
+        return None
+    return _Book(series, positions, {it: current.accounts[it] for it in numbers if it in current.accounts})
 
 
 def _house_spent(siblings: list[str], accounts: Mapping[str, AccountDay]) -> Decimal:

@@ -135,8 +135,10 @@ def check_order(
     legs: Iterable[tuple[str, float]],
     prices: Iterable[tuple[str, float]] = (),
     withdrawal: Decimal | None = None,
+    *,
+    reuse: bool = False,
 ) -> OrderCheck:
-    """Against a close, or against live figures at a time.
+    """Against a close, or against live figures at a time. With `reuse`, their time value may be a few minutes old.
 
     `legs` are a symbol in any usual spelling and a quantity, negative for a sale. `prices` are those of some legs.
     """
@@ -146,9 +148,10 @@ def check_order(
     amount, day = _amount(withdrawal), run.date if isinstance(run, Run) else run.date()
     netted = _netted(legs, day, needed=not amount)
     given, symbols = _given(prices, netted, day), pl.Series(list(netted), dtype=pl.String)
-    start = (
-        at_the_close(run, account, symbols, given) if isinstance(run, Run) else live_at(run, account, symbols, given)
-    )
+    if isinstance(run, Run):
+        start = at_the_close(run, account, symbols, given)
+    else:
+        start = live_at(run, account, symbols, given, reuse)
     return _judged(_margined(start, account, netted, given, amount), start)
 
 

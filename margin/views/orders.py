@@ -85,6 +85,7 @@ def order_check(request: HttpRequest, run: Run) -> HttpResponse:
                 form.legs(),
                 form.prices(),
                 form.cleaned_data["withdraw"],
+                reuse=True,
             )
         except Refused as refusal:
             form.add_error(None, str(refusal))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, datetime, time
+from functools import reduce
 from math import log, sqrt
 from statistics import NormalDist
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 from margin.daily import narrowing
 from margin.daily.close import close_day
-from margin.daily.intraday import revalue_book
+from margin.daily.intraday import revalue_book, with_rows
 from margin.daily.policy import Policy
 from margin.rules.house import Rule
 from tests.support import POINTS, day_inputs
@@ -215,6 +216,16 @@ def test_a_move_revalues_only_its_class_and_gives_what_the_whole_firm_would(monk
         assert (found.workings.valued, found.standing) == (valued, whole.standing)
         assert found.accounts.to_dicts() == whole.accounts.to_dicts()
     assert firm.revalue("10:06", found, **tables).workings.valued == 10
+
+
+@given(st.lists(st.sets(st.integers(0, 60)), min_size=2, max_size=5))
+def test_fresh_rows_replace_or_join_the_old_ones_in_order(batches):
+    tables = [
+        pl.DataFrame({"symbol": [f"S{it:02}" for it in sorted(batch)]}, {"symbol": pl.String}).with_columns(age=age)
+        for age, batch in enumerate(batches)
+    ]
+    expected = {symbol: age for table in tables for symbol, age in table.rows()}
+    assert reduce(with_rows, tables).rows() == sorted(expected.items())
 
 
 def test_an_ex_date_moves_no_option_or_future_by_itself():

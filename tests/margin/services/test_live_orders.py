@@ -14,6 +14,7 @@ from accounts.services.firm import change_settings
 from margin import stored
 from margin.models.intraday import IntradayRun
 from margin.models.restrictions import ManualRestriction
+from margin.services import order_start
 from margin.services.house_rules import approve_rule, propose_rule
 from margin.services.intraday import live_figures
 from margin.services.orders import check_order
@@ -168,3 +169,36 @@ def test_an_upload_for_the_open_session_is_revalued_at_once(client_for, analyst)
     prices = SimpleUploadedFile("prices.csv", b"date,time,symbol,price\n2026-03-06,11:00,XYZ,90\n")
     client_for(analyst).post(reverse("upload"), {"files": [prices]})
     assert IntradayRun.objects.get().deficit == 135_000 - 100_000
+
+
+def test_a_check_for_now_reuses_the_latest_revaluation_only_while_nothing_has_come_since(monkeypatch):
+    closed("A,XYZ,10000; B,IBM,10", "A,-800000; B,0", prices="symbol,price; XYZ,100; IBM,50; NEW,10")
+    load(FRIDAY, trades=f"{TRADES}; 1,A,10:00,XYZ,-2000,100", prices="time,symbol,price; 11:00,XYZ,90; 12:03,XYZ,80")
+    live_figures(COMMAND_LINE, NOON)
+    valued, values_now = [], order_start.values_now
+    monkeypatch.setattr(order_start, "values_now", lambda *given: valued.append(1) or values_now(*given))
+
+    def check(minute, symbol="IBM"):
+        at, legs = NOON.replace(minute=minute), [(symbol, 100)]
+        exact = check_order(at, "A", legs).as_json()
+        valued.clear()
+        assert check_order(at, "A", legs, reuse=True).as_json() == exact
+        return exact["requirement_after"], bool(valued)
+
+    assert check(2) == (108_000 + 750, False)  # 15% of 8,000 at $90, and of 100 at $50
+    assert check(2, "NEW") == (108_000 + 150, True)  # nobody holds it
+    assert check(3) == (96_000 + 750, True)  # a price that was in the books has come into force
+    live_figures(COMMAND_LINE, NOON.replace(minute=4))
+    assert [check(minute)[1] for minute in (2, 4, 9, 10)] == [True, False, False, True]
+    load(FRIDAY, prices="time,symbol,price; 12:04,XYZ,70")
+    assert check(5) == (84_000 + 750, True)
+
+
+def test_a_change_to_an_account_between_two_prices_reaches_live_figures():
+    closed()
+    for hour, change in ((10, None), (11, None), (12, "account,ira; A,yes")):
+        if change:
+            load(accounts=change)
+        load(FRIDAY, prices=f"time,symbol,price; {hour}:00,XYZ,{hour * 10}")
+        (line,) = live_figures(COMMAND_LINE, NOON.replace(hour=hour)).accounts.to_dicts()
+        assert (line["requirement"], "ira" in line["flags"]) == (hour * 15_000, bool(change))
