@@ -16,6 +16,15 @@ from tests import postgres
 PASSWORD = "ten points down and up"
 gc.set_threshold(50_000)  # as the command does
 
+
+def _keep_to_one_core():
+    """Polars hands each call to a thread of its own, which is far quicker when it need not wake another core."""
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    if len(cores) > 1 and os.environ.get("PYTEST_XDIST_WORKER_COUNT") == str(len(cores)):
+        os.sched_setaffinity(0, {cores[int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw")) % len(cores)]})
+
+
+_keep_to_one_core()
 hypothesis.settings.register_profile(
     "seeded",
     derandomize=True,
@@ -45,6 +54,7 @@ def _forbid_skip_in_ci(report):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    gc.freeze()  # as the command does: what is loaded by now lives to the end
     for item in items:
         if item.get_closest_marker("django_db") or {"db", "transactional_db"} & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
@@ -71,6 +81,14 @@ def _flush_past_the_audit_triggers():
     flush = TransactionTestCase._fixture_teardown
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(TransactionTestCase, "_fixture_teardown", _audit_unguarded()(flush))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """No test cuts the power. Those of a failing disk put in faults of their own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda handle: None)
         yield
 
 
