@@ -15,7 +15,7 @@ from django.core.files.storage import FileSystemStorage, storages
 
 from accounts.errors import Refused
 
-CACHE_BYTES = 256 * 2**20
+CACHE_BYTES = 384 * 2**20  # two days of a million positions, which the pages compare
 _PARQUET = b"PAR1"
 
 
@@ -57,6 +57,7 @@ def put_table(table: pl.DataFrame) -> str:
 
 
 _cache: OrderedDict[str, pl.DataFrame] = OrderedDict()
+_sizes: dict[str, float] = {}
 _cache_lock = threading.Lock()
 
 
@@ -67,15 +68,16 @@ def get_table(digest: str) -> pl.DataFrame:
             return _cache[digest].clone()
     table = pl.read_parquet(io.BytesIO(get_bytes(digest)))
     with _cache_lock:
-        _cache[digest] = table
-        while len(_cache) > 256 or sum(held.estimated_size() for held in _cache.values()) > CACHE_BYTES:
-            _cache.popitem(last=False)
+        _cache[digest], _sizes[digest] = table, table.estimated_size()
+        while len(_cache) > 256 or sum(_sizes.values()) > CACHE_BYTES:
+            del _sizes[_cache.popitem(last=False)[0]]
     return table.clone()
 
 
 def clear_cache() -> None:
     with _cache_lock:
         _cache.clear()
+        _sizes.clear()
 
 
 def _name(digest: str) -> str:

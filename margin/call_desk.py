@@ -4,10 +4,12 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
+from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 
-from accounts.models.customers import Account
+from accounts.models.customers import Account, Customer
 from accounts.money import ZERO
 from margin import stored
 from margin.call_register import open_calls
@@ -28,7 +30,7 @@ class Debtor:
     needs_letter: bool = False
     follow_ups: list[FollowUp] = field(default_factory=list)
 
-    @property
+    @cached_property
     def owed(self) -> Decimal:
         return self.state.owed
 
@@ -49,16 +51,37 @@ def owing(run: Run) -> dict[str, AccountDay]:
     return {number: it for number, it in stored.result_of(run).accounts.items() if it.calls or it.house_call}
 
 
+@stored.per_run
 def total_owed(run: Run) -> Decimal:
     return sum((it.owed for it in owing(run).values()), ZERO)
 
 
 def debtors(run: Run) -> list[Debtor]:
     """By deadline, then the largest first."""
-    states = owing(run)
-    if not states:
+    if not owing(run):
         return []
-    lines = defaultdict(list)
+    found = {it[0].pk: Debtor(*it) for it in _in_order(run, _on_record(run))}
+    _add_letters(found, run)
+    _add_follow_ups(found, run)
+    return list(found.values())
+
+
+def _on_record(run: Run) -> tuple[Any, ...]:
+    """The rows of the accounts and customers on call, as they stand now."""
+    lines = run.call_lines.filter(ended=None).order_by("pk")
+    rows = tuple(lines.values_list(*_fields(Account, "account"), *_fields(Customer, "customer")))
+    # Release 0.1.0 kept no line for a house call, so nothing here would show a change to such an account.
+    return rows if run.outputs.format > 1 else (object(),)
+
+
+def _fields(model: type[Model], prefix: str) -> list[str]:
+    return [f"{prefix}__{it.attname}" for it in model._meta.concrete_fields]
+
+
+@stored.per_run
+def _in_order(run: Run, on_record: tuple[Any, ...]) -> list[tuple[Account, AccountDay, list[CallLine]]]:
+    """Making thousands of objects is the slow part, so they are kept for as long as the accounts' rows are the same."""
+    states, lines = owing(run), defaultdict(list)
     for line in open_calls(run, house=True).defer("account_json"):
         lines[line.account.number].append(line)
     accounts = {number: own[0].account for number, own in lines.items()}
@@ -66,10 +89,9 @@ def debtors(run: Run) -> list[Debtor]:
         accounts |= Account.objects.select_related("customer").in_bulk(unregistered, field_name="number")
     for number, own in lines.items():
         accounts[number].customer = own[0].customer
-    found = {accounts[number].pk: Debtor(accounts[number], state, lines[number]) for number, state in states.items()}
-    _add_letters(found, run)
-    _add_follow_ups(found, run)
-    return sorted(found.values(), key=lambda it: (it.deadline or date.max, -it.owed, it.account.number))
+    found = [Debtor(accounts[number], state, lines[number]) for number, state in states.items()]
+    found.sort(key=lambda it: (it.deadline or date.max, -it.owed, it.account.number))
+    return [(it.account, it.state, it.lines) for it in found]
 
 
 def follow_ups_of(account: Account, opened: date, ended: date | None = None) -> QuerySet[FollowUp]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from functools import lru_cache, wraps
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import msgspec
 import polars as pl
@@ -24,12 +24,21 @@ from margin.models.runs import Run
 from margin.rules.rulebook import Rulebook
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 
-def per_run(build: Callable[[Run], T]) -> Callable[[Run], T]:
-    """Keeps what follows from a run alone, for the few runs last viewed. Callers share it and must not change it."""
-    kept = lru_cache(maxsize=4)(lambda run, *identity: build(run))
-    return wraps(build)(lambda run: kept(run, run.when, run.current))
+def per_run(build: Callable[Concatenate[Run, P], T]) -> Callable[Concatenate[Run, P], T]:
+    """Keeps what follows from a run and any further arguments alone, for the few last viewed.
+
+    Callers share it and must not change it.
+    """
+    kept = lru_cache(maxsize=4)(lambda run, identity, *args, **named: build(run, *args, **named))
+
+    @wraps(build)
+    def found(run: Run, /, *args: P.args, **named: P.kwargs) -> T:
+        return kept(run, (run.when, run.current), *args, **named)  # type: ignore[arg-type, no-any-return]
+
+    return found
 
 
 def latest_run() -> Run | None:
@@ -138,6 +147,11 @@ def market_of(seal: Seal) -> Market:
     )
 
 
+def cached_inputs(run: Run) -> DayInputs:
+    """For requests, which then narrow them to an account."""
+    return _inputs(run.seal_json)
+
+
 def cached_market(run: Run) -> Market:
     """For requests: a market ranks its prices once, which a large firm should not wait for each time."""
     return _market(run.seal_json)
@@ -175,6 +189,11 @@ def _rulebook(digest: str) -> Rulebook:
 @lru_cache(maxsize=2)
 def _market(seal_json: str) -> Market:
     return market_of(formats.read_seal(seal_json))
+
+
+@lru_cache(maxsize=1)
+def _inputs(seal_json: str) -> DayInputs:
+    return inputs_of(formats.read_seal(seal_json))
 
 
 @lru_cache(maxsize=4)

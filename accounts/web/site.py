@@ -8,7 +8,7 @@ from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpRequest
-from django.urls import reverse
+from django.urls import get_script_prefix, reverse
 
 from accounts.actors import Permission
 from accounts.discovery import declared
@@ -102,9 +102,14 @@ def offered(request: HttpRequest, name: str) -> list[Any]:
     return [item for item in _in_order(name) if actor.can(item.permission)]
 
 
+@cache
+def _address(url_name: str, prefix: str) -> str:
+    return reverse(url_name)
+
+
 def menu(request: HttpRequest) -> dict[Section, list[dict[str, Any]]]:
     """Each section's pages. The current one is the one whose address is the longest start of this page's."""
-    links = [(item, reverse(item.url_name)) for item in offered(request, "MENU")]
+    links = [(item, _address(item.url_name, get_script_prefix())) for item in offered(request, "MENU")]
     above = [url for _, url in links if url == request.path or (url != "/" and request.path.startswith(url))]
     current = max(above, key=len, default=None)
     sections: dict[Section, list[dict[str, Any]]] = {section: [] for section in Section}

@@ -77,12 +77,12 @@ def case_of(run: Run, account: Account) -> Case:
     return Case(account, (state and state.liquidations) or LiquidationRecord(), run.seal.reference.settings)
 
 
-def cases_of(run: Run, result: DayResult | None = None) -> list[Case]:
-    """Every account with a liquidation in the rolling window, or still restricted."""
+def cases_of(run: Run, result: DayResult | None = None, *, practising: bool = False) -> list[Case]:
+    """Every account with a liquidation in the rolling window, or still restricted; with `practising`, only those."""
     records = {
         number: state.liquidations
         for number, state in (result or stored.result_of(run)).accounts.items()
-        if state.liquidations and (state.liquidations.events or state.liquidations.practice_since)
+        if state.liquidations and (state.liquidations.practice_since or (state.liquidations.events and not practising))
     }
     accounts = Account.objects.select_related("customer").in_bulk(list(records), field_name="number")
     return [Case(accounts[number], record, run.seal.reference.settings) for number, record in sorted(records.items())]

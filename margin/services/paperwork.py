@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from accounts.calendar import today
 from accounts.models.customers import Account
-from accounts.models.owners import acknowledged
+from accounts.models.owners import Owner, acknowledged
 from accounts.wording import some
 from margin import stored
 from margin.daily.inputs import PORTFOLIO_TYPES
@@ -77,12 +77,16 @@ def incomplete_paperwork() -> list[dict[str, Any]]:
     states = stored.result_of(run).accounts if run else {}
     accounts = Account.objects.filter(Q(closed=None) | Q(closed__gt=now), type__in=PORTFOLIO_TYPES)
     rules = _account_rules()
-    rows: Any = accounts.values("id", "number", "name", "disclosure_delivered", *CHECKED_FIELDS, signed=acknowledged())
-    found = []
-    for row in rows:
-        row["disclosure_signed"] = row.pop("signed")
-        state = states.get(row["number"])
-        if flags := _failures(Paperwork(*(row[name] for name in CHECKED_FIELDS)), state, now, rules):
+    # Only an account that lists its owners needs their signatures looked up.
+    jointly = Account.objects.filter(pk__in=Owner.objects.values("account"))
+    signed = dict(jointly.values_list("pk", acknowledged()))
+    names, found = ("id", "number", "name", "disclosure_delivered", *CHECKED_FIELDS), []
+    for values in accounts.values_list(*names):
+        paperwork, state = Paperwork(*values[-len(CHECKED_FIELDS) :]), states.get(values[1])
+        if values[0] in signed:
+            paperwork = replace(paperwork, disclosure_signed=signed[values[0]])
+        if flags := _failures(paperwork, state, now, rules):
+            row = dict(zip(names, values, strict=True)) | {"disclosure_signed": paperwork.disclosure_signed}
             found.append(row | {"flags": flags, "first_trade": state.first_trade if state else None})
     return found
 

@@ -21,6 +21,7 @@ PROPOSALS = Hook[tuple[type[Any], str]]()
 # Critical comes first whatever its size. Below it, one step of severity is worth ten times the dollars.
 _STEP = 10
 _UNSTATED = Decimal(100_000)  # what a matter with no dollar figure ranks as
+_RANKED_BY = ("pk", "account_id", "kind", "severity", "rank", "amount", "deadline")
 _FOR_MANAGERS = Q(for_manager=True) | ~Q(escalation="")
 
 
@@ -62,6 +63,14 @@ class Matter:
 
 def queue_of(actor: Actor) -> list[Matter]:
     return _matters(_queued(actor))
+
+
+def top_of_queue(actor: Actor, count: int) -> tuple[list[Matter], int]:
+    """The first `count` of `queue_of`, and its length. The rest are ranked from a few columns alone."""
+    rows: Any = _queued(actor).values_list(*_RANKED_BY, named=True)
+    groups = _ranked(rows)
+    alerts = Alert.objects.in_bulk([it.pk for group in groups[:count] for it in group])
+    return [_matter([alerts[it.pk] for it in group]) for group in groups[:count]], len(groups)
 
 
 def queue_length(actor: Actor) -> int:
@@ -112,26 +121,41 @@ def _for_decision(actor: Actor) -> AlertQuerySet:
 
 
 def _matters(alerts: Iterable[Alert]) -> list[Matter]:
+    return [_matter(group) for group in _ranked(alerts)]
+
+
+def _ranked(alerts: Iterable[Alert]) -> list[list[Alert]]:
+    """Each matter's alerts, the gravest first."""
     grouped: dict[tuple[str, int], list[Alert]] = defaultdict(list)
-    for alert in sorted(alerts, key=lambda it: (*_weight(it.severity, it.amount), it.pk)):
+    listed = list(alerts)
+    weights = {it.pk: _weight(it.severity, it.amount) for it in listed}
+    for alert in sorted(listed, key=lambda it: (weights[it.pk], it.pk)):
         grouped["account" if alert.account_id else "alert", alert.account_id or alert.pk].append(alert)
-    return sorted(
-        map(_matter, grouped.values()), key=lambda it: (*_weight(it.severity, it.amount), it.deadline or date.max)
-    )
+
+    def place(group: list[Alert]) -> tuple[tuple[bool, Decimal], date]:
+        if len(group) == 1:
+            return weights[group[0].pk], group[0].deadline or date.max
+        severity, amount, deadline = _stakes(group)
+        return _weight(severity, amount), deadline or date.max
+
+    return sorted(grouped.values(), key=place)
 
 
-def _matter(alerts: list[Alert]) -> Matter:
+def _stakes(alerts: list[Alert]) -> tuple[str, Decimal | None, date | None]:
     # An account's calls add up. Its deficit or its stress loss is the same money seen again.
     by_kind: dict[str, Decimal] = defaultdict(Decimal)
     for alert in alerts:
         if alert.amount is not None:
             by_kind["call" if alert.kind.endswith("call") else alert.kind] += alert.amount
+    deadline = min((it.deadline for it in alerts if it.deadline), default=None)
+    return SEVERITIES[min(it.rank for it in alerts)], max(by_kind.values(), default=None), deadline
+
+
+def _matter(alerts: list[Alert]) -> Matter:
     # Money that is owed leads, ahead of a larger loss that is only possible.
     alerts = sorted(alerts, key=lambda it: not (it.kind.endswith("call") and it.rank <= alerts[0].rank))
-    first, deadline = alerts[0], min((it.deadline for it in alerts if it.deadline), default=None)
-    severity = SEVERITIES[min(it.rank for it in alerts)]
-    amount = max(by_kind.values(), default=None)
-    return Matter(first.title, first.url or first.get_absolute_url(), severity, amount, deadline, tuple(alerts))
+    first = alerts[0]
+    return Matter(first.title, first.url or first.get_absolute_url(), *_stakes(alerts), tuple(alerts))
 
 
 def _weight(severity: str, amount: Decimal | None) -> tuple[bool, Decimal]:

@@ -23,7 +23,7 @@ from accounts.web.tables import table
 from margin import stored
 from margin.models.runs import AccountResult, Run
 from margin.services.confirmations import confirm_absence
-from margin.services.intraday import detail_of, revaluation_after
+from margin.services.intraday import live_figure
 from margin.web.account import account_frame
 from margin.web.charts import equity_chart, move_labels, recent_runs, ten_point_chart
 from margin.web.flags import FLAG_CHOICES, flag_column
@@ -118,9 +118,7 @@ class AccountTable(ResultTable):
 
     @cached_property
     def live(self) -> dict[str, Decimal]:
-        revaluation = revaluation_after(self._run)
-        detail = revaluation and detail_of(revaluation)
-        return dict(detail.accounts.select("account", "excess").iter_rows()) if detail else {}
+        return live_figure(self._run, "excess")
 
 
 @stored.per_run

@@ -195,14 +195,12 @@ def _on_today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None
     if run != stored.latest_run():
         return None
     actor = actor_of(request)
-    matters, decisions = work_queue.queue_of(actor), work_queue.awaiting_decision(actor)
-    everything = request.GET.get("queue") == "all"
-    shown = MOST_AT_ONCE if everything else SHOWN
+    shown = MOST_AT_ONCE if request.GET.get("queue") == "all" else SHOWN
+    decisions = work_queue.awaiting_decision(actor)
     counts = Alert.objects.open().aggregate(open=Count("pk"), waiting=Count("pk", filter=Q(waiting_until__gt=today())))
-    lists = [("Awaiting my decision", decisions)] * bool(decisions) + [("Work queue", matters)]
-    cards = [
-        {"title": title, "rows": rows[:shown], "count": len(rows), "more": len(rows[shown:])} for title, rows in lists
-    ]
+    lists = [("Awaiting my decision", decisions[:shown], len(decisions))] * bool(decisions)
+    lists.append(("Work queue", *work_queue.top_of_queue(actor, shown)))
+    cards = [{"title": title, "rows": rows, "count": count, "more": count - len(rows)} for title, rows, count in lists]
     return {"cards": cards, "counts": counts}
 
 

@@ -52,7 +52,9 @@ def _opening_book(run: Run, closed: pl.DataFrame, number: str) -> OpeningBook | 
     trades = trades.filter(pl.col("account") == number, ~pl.col("cancelled"), pl.col("quantity") != 0)
     series = stored.series_of(run)["symbol"]
     opening = open_book(closed, trades, stored.cached_market(run), series)
-    return opening if run.outputs.format > 1 and opening.positions["symbol"].is_in(series.implode()).all() else None
+    held = opening.positions["symbol"].unique()
+    valued = series.is_in(held.implode()).sum() == len(held)
+    return opening if run.outputs.format > 1 and valued else None
 
 
 def in_words(prior: Run, split: Attribution) -> str:

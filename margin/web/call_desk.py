@@ -1,7 +1,7 @@
 """The list from which the desk works its calls: one row for each account."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from django.http import HttpRequest
@@ -16,7 +16,7 @@ from margin.call_desk import Debtor
 from margin.call_words import STATE_TONES, kind_of
 from margin.models.calls import CallLine, FollowUp
 from margin.models.runs import Run
-from margin.services.intraday import live_lines
+from margin.services.intraday import live_figure
 from margin.web.viewing import url_at
 
 _STACKED = "{}<br><span class='note'>{}</span>"
@@ -52,7 +52,7 @@ class DeskTable(Table):
 
 def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
     """As the API gives them."""
-    live = live_lines(run, [it.account.number for it in found])
+    live = live_figure(run, "house_excess")
     rows = []
     for it in found:
         promise, trades = it.latest(FollowUp.Kind.PROMISE), it.latest(FollowUp.Kind.TRADES)
@@ -64,7 +64,7 @@ def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
                 "calls": list(dict.fromkeys(kinds)),
                 "owed": it.owed,
                 "house_call": it.state.house_call,
-                "live_excess": live.get(it.account.number, {}).get("house_excess"),
+                "live_excess": live.get(it.account.number),
                 "letter_sent": it.letter and formats.local(it.letter.sent).date(),
                 "needs_letter": it.needs_letter,
                 "promised": promise and promise.amount,
@@ -76,11 +76,16 @@ def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
     return rows
 
 
+@cache
+def _labels(*kinds: str) -> str:
+    return ", ".join(kind_of(kind).label for kind in kinds)
+
+
 class _Row(dict[str, Any]):
     """Its links are made only if it is on the page."""
 
     def __init__(self, row: dict[str, Any], shown: Callable[[], dict[str, Any]]) -> None:
-        super().__init__(row, calls=", ".join(kind_of(kind).label for kind in row["calls"]))
+        super().__init__(row, calls=_labels(*row["calls"]))
         self._shown = shown
 
     def __missing__(self, key: str) -> Any:

@@ -44,7 +44,7 @@ def excess_story(run: Run, account: str, most: int | None = 10, *, house: bool =
     was = stored.result_of(prior).accounts.get(account) if prior else None
     if not (prior and was and now) or "missing" in (*was.flags, *now.flags):
         return None
-    inputs, closing = stored.inputs_of(run.seal), stored.cached_market(prior)
+    inputs, closing = stored.cached_inputs(run), stored.cached_market(prior)
     change = explain_excess(account, now, stored.series_of(run), inputs, closing, house=house)
     name = "House excess" if house else "Excess"
     rows = [

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any, Literal
 
 import msgspec
@@ -139,18 +139,28 @@ def period_words(first: date, last: date) -> str:
 
 
 def grids(
-    title: str, columns: dict[str, Kind], rows: Iterable[Sequence[Any]], shown: int = 10, whole: bool = True
+    title: str,
+    columns: dict[str, Kind],
+    rows: Iterable[Any],
+    shown: int = 10,
+    whole: bool = True,
+    *,
+    worded: Callable[[Any], Sequence[Any]] = lambda row: row,
 ) -> list[Grid]:
-    """One table, or none if there are no rows. Unless `whole`, it holds only the rows that are shown."""
+    """One table, or none if there are no rows. Unless `whole`, it holds only the rows that are shown.
+
+    Only those that it holds are `worded`. A basis must be the last of a row both before and after.
+    """
     listed = list(rows)
-    kept = [[cell_of(value) for value in row] for row in listed[: KEPT if whole else shown]]
+    cells = [worded(row) for row in listed[: max(KEPT if whole else 0, shown)]]
+    kept = [[cell_of(value) for value in row] for row in cells]
     if list(columns)[-1] == "Basis" and not any(row[-1] for row in listed[:KEPT]):  # nothing is estimated or incomplete
         columns, kept = dict(list(columns.items())[:-1]), [row[:-1] for row in kept]
-    urls = [[it.url() if isinstance(it, Linked) else "" for it in row] for row in listed[:shown]]
+    urls = [[it.url() if isinstance(it, Linked) else "" for it in row] for row in cells[:shown]]
     return [Grid(title, columns, kept, len(listed), shown, urls)] if listed else []
 
 
 def bars(title: str, kind: Kind, pairs: Iterable[tuple[str, Any]], limit: float | None = None) -> Plot | None:
     """Of the first few that have a value."""
-    drawn = [(str(label), float(value)) for label, value in pairs if value][:8]
+    drawn = list(islice(((str(label), float(value)) for label, value in pairs if value), 8))
     return Plot(title, "bars", kind, [it[0] for it in drawn], [it[1] for it in drawn], limit) if drawn else None

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cached_property, partial
 from typing import Any
 
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.urls import reverse
 
 from accounts.errors import Refused
@@ -52,7 +52,7 @@ class Scope:
 
     @cached_property
     def _account_ids(self) -> dict[str, int]:
-        return dict(Account.objects.values_list("number", "pk"))
+        return _account_ids(self.run)
 
     def url(self, page: str, *args: Any) -> str:
         """Names the version, so that an issued report still leads to its own figures after a correction."""
@@ -69,8 +69,7 @@ class Scope:
     @cached_property
     def calls(self) -> list[Any]:
         """Lines open at any time in the period, by deadline, with the account's `number` and the customer's `code`."""
-        lines = all_calls(self.run).exclude(ended__lt=self.first).select_related(None).defer("account_json")
-        return list(lines.annotate(number=F("account__number"), code=F("customer__code")).order_by("due", "id"))
+        return _calls_since(self.run, self.first)
 
     @cached_property
     def open_calls(self) -> list[Any]:
@@ -85,8 +84,23 @@ class Scope:
     @cached_property
     def findings(self) -> list[Any]:
         """Of circumvention: those of the period, and earlier ones that no one has reviewed."""
+        return list(self.finding_query)
+
+    @property
+    def finding_query(self) -> QuerySet[Any]:
         found = all_findings().filter(day__lte=self.run.date, removed_by=None)
-        return list(found.filter(day__gte=self.first) | found.filter(state=CircumventionFinding.State.OPEN))
+        return found.filter(day__gte=self.first) | found.filter(state=CircumventionFinding.State.OPEN)
+
+
+@stored.per_run
+def _calls_since(run: Run, first: date) -> list[Any]:
+    lines = all_calls(run).exclude(ended__lt=first).select_related(None).defer("account_json")
+    return list(lines.annotate(number=F("account__number"), code=F("customer__code")).order_by("due", "id"))
+
+
+@stored.per_run
+def _account_ids(run: Run) -> dict[str, int]:
+    return dict(Account.objects.values_list("number", "pk"))
 
 
 def total(amounts: Iterable[Decimal]) -> Decimal:

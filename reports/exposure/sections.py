@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import polars as pl
 from django.urls import reverse
 
 from accounts.web.formats import day, percent
 from accounts.wording import counted
+from margin import stored
 from margin.call_words import MEANS, kind_of, restriction_label
 from margin.daily.results import AccountDay
 from margin.daily.reverse_stress import nearest_first
@@ -44,31 +46,41 @@ def _basis(accounts: Iterable[AccountDay]) -> str:
     return ", ".join(doubt for doubt, holds in doubts.items() if holds).capitalize()
 
 
+@stored.per_run
+def _bases(run: Run) -> dict[str, str]:
+    return {number: _basis([it]) for number, it in stored.result_of(run).accounts.items()}
+
+
 def _gaps(scope: Scope) -> str:
     return "" if scope.standing.complete else " Some accounts are incomplete, so these figures are too."
 
 
-def customers(scope: Scope) -> Section:
-    held, gross = defaultdict(list), scope.standing.gross_requirement
-    for account in scope.result.accounts.values():
+@stored.per_run
+def _customer_rows(run: Run) -> list[tuple[Any, ...]]:
+    """The largest first, each under its code."""
+    held, gross = defaultdict(list), run.standing.gross_requirement
+    for account in stored.result_of(run).accounts.values():
         held[account.customer].append(account)
     rows = []
     for code, own in held.items():
         needed, equity = total(it.figures.requirement for it in own), total(it.figures.equity for it in own)
         short = total(it.deficiency for it in own)
-        share = round(needed / gross, 6) if gross else None
-        rows.append((scope.customer(code), needed, share, equity, short, _basis(own)))
-    rows.sort(key=lambda row: (-row[1], row[0]))
+        rows.append((code, needed, round(needed / gross, 6) if gross else None, equity, short, _basis(own)))
+    return sorted(rows, key=lambda row: -row[1])
+
+
+def customers(scope: Scope) -> Section:
+    names, gross = scope.names, scope.standing.gross_requirement
+    rows = sorted(_customer_rows(scope.run), key=lambda row: (-row[1], names.get(row[0], row[0])))
     text = f"The firm carries {counted(scope.run.accounts, 'account')} for {counted(len(rows), 'customer')}."
     if gross and len(rows) > 5:
         text += (
             f" The five largest make up {percent(total(row[1] for row in rows[:5]) / gross)} of the gross requirement."
         )
     columns = _columns("Customer, Requirement:money, Share:percent, Equity:money, Deficiency:money, Basis")
-    plot = bars("Requirement", "money", (row[:2] for row in rows))
-    return Section(
-        "Largest customers", scope.rules.cite("monitoring"), text, plot, scope.grids("Customers", columns, rows, 20)
-    )
+    plot = bars("Requirement", "money", ((scope.name(row[0]), row[1]) for row in rows))
+    tables = scope.grids("Customers", columns, rows, 20, worded=lambda row: (scope.customer(row[0]), *row[1:]))
+    return Section("Largest customers", scope.rules.cite("monitoring"), text, plot, tables)
 
 
 def limits(scope: Scope) -> Section:
@@ -111,35 +123,21 @@ def calls(scope: Scope) -> Section:
         f"{counted(len(still), 'call is', 'calls are')} open, for {dollars(total(it.outstanding for it in still))}. "
         f"{deduction} {counted(len(ended), 'call')} ended {scope.during}."
     )
-    states = scope.result.accounts
-    rows = [
-        (
-            scope.account(it.number, "account_calls", it.code),
-            kind_of(it.kind).label,
-            it.due,
-            it.outstanding,
-            it.deducted,
-            it.get_state_display(),
-            _basis([states[it.number]]),
-        )
-        for it in still
-    ]
+
+    def open_row(row: tuple[Any, str]) -> tuple[Any, ...]:
+        it, basis = row
+        account = scope.account(it.number, "account_calls", it.code)
+        return account, kind_of(it.kind).label, it.due, it.outstanding, it.deducted, it.get_state_display(), basis
+
+    def ended_row(it: Any) -> tuple[Any, ...]:
+        account, means = scope.account(it.number, "account_calls", it.code), ", ".join(MEANS[how] for how in it.paid)
+        return account, it.opened, it.ended, it.amount, means, it.get_state_display()
+
+    bases = _bases(scope.run)
     columns = _columns("Account, Kind, Due:day, Outstanding:money, Deducted:money, Status, Basis")
-    tables = scope.grids("Open calls", columns, rows, 15)
-    met = [
-        (
-            scope.account(it.number, "account_calls", it.code),
-            it.opened,
-            it.ended,
-            it.amount,
-            ", ".join(MEANS[means] for means in it.paid),
-            it.get_state_display(),
-        )
-        for it in sorted(ended, key=lambda it: -it.amount)
-    ]
-    tables += scope.grids(
-        "Calls that ended", _columns("Account, Opened:day, Ended:day, Amount:money, Met by, Status"), met
-    )
+    tables = scope.grids("Open calls", columns, [(it, bases[it.number]) for it in still], 15, worded=open_row)
+    columns = _columns("Account, Opened:day, Ended:day, Amount:money, Met by, Status")
+    tables += scope.grids("Calls that ended", columns, sorted(ended, key=lambda it: -it.amount), worded=ended_row)
     return Section("Calls and deductions", scope.rules.cite("calls.due_days"), text, None, tables)
 
 
@@ -199,19 +197,17 @@ def reverse_stress(scope: Scope) -> Section:
     near = nearest_first(
         scope.analysis.table("no_return").filter(pl.col("outcome").is_in(["no_equity", "near", "far"]))
     )
-    states = scope.result.accounts
-    rows = [
-        (
-            scope.account(number),
-            states[number].figures.equity,
-            "No equity left" if outcome == "no_equity" else name,
-            move,
-        )
-        for number, name, move, outcome in near.select("account", "underlying", "move", "outcome").iter_rows()
-    ]
+
+    def worded(row: tuple[Any, ...]) -> tuple[Any, ...]:
+        number, name, move, outcome = row
+        equity = scope.result.accounts[number].figures.equity
+        return scope.account(number), equity, "No equity left" if outcome == "no_equity" else name, move
+
+    rows = near["account", "underlying", "move", "outcome"].rows()
     columns = _columns("Account, Equity:money, Underlying, Move to zero equity:percent")
     text = f"Estimated by the house model. {text}{_gaps(scope)}"
-    return Section("Reverse stress", rule, text, None, scope.grids("Points of no return", columns, rows, 5))
+    tables = scope.grids("Points of no return", columns, rows, 5, worded=worded)
+    return Section("Reverse stress", rule, text, None, tables)
 
 
 def concentration(scope: Scope) -> Section:
@@ -252,29 +248,27 @@ def house_margin(scope: Scope) -> Section:
 
 def conduct(scope: Scope) -> Section:
     marked = sum(bool(it.day_trading and it.day_trading.pattern_since) for it in scope.result.accounts.values())
-    practice = sum(it.standing == "practice" for it in cases_of(scope.run))
+    practice = len(cases_of(scope.run, practising=True))
+    found = list(scope.finding_query.values_list("pk", "day", "account__number", "pattern", "amount", "state"))
     text = (
         f"{counted(marked, 'account is a pattern day trader', 'accounts are pattern day traders')}, and "
         f"{counted(practice, 'makes', 'make')} a practice of meeting calls by liquidation. "
-        f"{counted(len(scope.findings), 'finding')} of possible circumvention arose {scope.during} or await review."
+        f"{counted(len(found), 'finding')} of possible circumvention arose {scope.during} or await review."
     )
-    review = dict(CircumventionFinding.State.choices)
-    found = [
-        (
-            it.day,
-            Linked(it.account.number, partial(reverse, "circumvention_finding", args=[it.pk])),
-            it.get_pattern_display(),
-            it.amount,
-            review[it.state],
-        )
-        for it in scope.findings
-    ]
+
+    def worded(row: tuple[Any, ...]) -> tuple[Any, ...]:
+        pk, when, number, pattern, amount, state = row
+        account = Linked(number, partial(reverse, "circumvention_finding", args=[pk]))
+        label = CircumventionFinding(pattern=pattern).get_pattern_display()
+        return when, account, label, amount, CircumventionFinding.State(state).label
+
     barred = [
         (scope.account(number), ", ".join(map(restriction_label, it.restriction_codes)))
         for number, it in scope.result.accounts.items()
         if it.restrictions
     ]
-    tables = scope.grids("Possible circumvention", _columns("Day:day, Account, Pattern, Amount:money, Review"), found)
+    columns = _columns("Day:day, Account, Pattern, Amount:money, Review")
+    tables = scope.grids("Possible circumvention", columns, found, worded=worded)
     tables += scope.grids("Restricted accounts", _columns("Account, Restrictions"), barred)
     return Section("Surveillance", scope.rules.cite("circumvention"), text, None, tables)
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from accounts.web.formats import day, times
 from accounts.wording import counted
+from margin import stored
 from margin.capital_words import crossing
 from margin.models.calls import CallLine
 from margin.models.runs import Run
@@ -123,7 +124,7 @@ def _changes(scope: Scope) -> Iterator[str]:
         if now.leverage is not None and then.leverage is not None:
             sentence += f" The ten-times ratio went from {times(then.leverage, 2)} to {times(now.leverage, 2)}."
         yield sentence + ("" if then.complete else " The earlier figures were incomplete.")
-        if movers := _movers(base, scope.run):
+        if movers := _movers(scope.run, base):
             yield "Largest moves: " + "; ".join(f"{scope.name(it)} {_moved(change)}" for it, change in movers) + "."
     if not scope.daily and (over := [it.date for it in scope.runs if it.standing.verdict == "breach"]):
         yield (
@@ -142,7 +143,8 @@ def _changes(scope: Scope) -> Iterator[str]:
         yield f"The worst stress test now leaves an estimated {dollars(worst.unsecured)} unsecured."
 
 
-def _movers(then: Run, now: Run) -> list[tuple[str, Decimal]]:
+@stored.per_run
+def _movers(now: Run, then: Run) -> list[tuple[str, Decimal]]:
     changes: dict[str, Decimal] = defaultdict(Decimal)
     for run, sign in ((then, -1), (now, 1)):
         for code, requirement in run.results.values_list("customer__code", "requirement"):
@@ -192,7 +194,7 @@ def _decisions(scope: Scope) -> Iterator[str]:
             )
     if house := [it.house_call for it in scope.result.accounts.values() if it.house_call]:
         yield f"Collect {counted(len(house), 'house call')} for {dollars(total(house))}, apart from the calls above."
-    outcomes = outcomes_of(cases_of(scope.run)).values()
+    outcomes = outcomes_of(cases_of(scope.run, practising=True)).values()
     if undecided := sum(it in ("undecided", "part_signed") for it in outcomes):
         yield f"Uphold or waive the restriction on {counted(undecided, 'account')} for meeting calls by liquidation."
     if unread := open_findings().filter(day__lte=last).count():

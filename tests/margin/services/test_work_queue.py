@@ -10,7 +10,7 @@ from margin.models.alerts import Alert
 from margin.services.alert_escalation import escalate_alerts
 from margin.services.alert_work import assign_alerts, reopen_alert, resolve_alerts, wait_on_alerts
 from margin.services.alerts import Condition, sync_alerts
-from margin.services.work_queue import awaiting_decision, queue_length, queue_of
+from margin.services.work_queue import awaiting_decision, queue_length, queue_of, top_of_queue
 from tests.support import load
 
 pytestmark = pytest.mark.django_db
@@ -45,6 +45,7 @@ def test_dollars_outrank_a_step_of_severity_and_an_account_is_one_row(analyst):
     )
     sync(found("paperwork"), kind="paperwork")
     rows = [(it.title, it.amount, len(it.alerts)) for it in queue_of(analyst.actor)]
+    assert top_of_queue(analyst.actor, 2) == (queue_of(analyst.actor)[:2], len(rows))
     assert rows == [("overdue", 50, 1), ("house", 11_280_000, 3), ("paperwork", None, 1), ("small deficit", 249, 1)]
     assert queue_length(analyst.actor) == 4
 

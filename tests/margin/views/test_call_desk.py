@@ -8,7 +8,7 @@ from django.urls import reverse
 from pypdf import PdfReader
 
 from accounts.actors import COMMAND_LINE
-from accounts.models.customers import Account
+from accounts.models.customers import Account, Customer
 from accounts.services.firm import change_settings
 from margin import stored
 from margin.call_desk import debtors
@@ -97,3 +97,12 @@ def test_a_split_is_no_loss_and_a_trade_gains_from_its_own_price():
     )
     rows = excess_story(stored.latest_run(), "A").rows
     assert [row.amount for row in rows] == [0, -4_000, 200, 0, -30, -20, 15_000 - 14_580, 11_150 - 14_580]
+
+
+def test_the_desk_shows_an_account_as_it_stands_now(account):
+    run = stored.latest_run()
+    assert debtors(run)[0].account.email is None
+    Account.objects.filter(pk=account.pk).update(email="new@customer.example")
+    Customer.objects.update(name="Renamed LP")
+    (debtor,) = debtors(run)
+    assert (debtor.account.email, debtor.account.customer.name) == ("new@customer.example", "Renamed LP")
