@@ -13,7 +13,7 @@ serve: .venv/.installed
 	$(BIN)/tenpoint serve $(if $(PORT),--port $(PORT))
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow" $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope -m "not slow" $(ARGS)
 
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -m slow $(ARGS)

@@ -107,17 +107,35 @@ def test_a_visitor_is_refused_everything(client, analyst):
     assert [each for each in asked if outcome(client, *each) != "refused"] == []
 
 
-@pytest.mark.parametrize("role", MAY)
-def test_a_role_gets_exactly_what_each_route_states(request, client_for, role):
-    client, wrong = client_for(request.getfixturevalue(role)), []
-    for _, url, stated in guarded():
-        for method, permission in stated.items():
-            allowed = permission in MAY[role]
-            if method == "HEAD" and allowed:
-                continue  # it would only draw the page again
-            if (outcome(client, method, url) != "refused") != allowed:
-                wrong.append((method, url, "refused" if allowed else "let in"))
-    assert wrong == []
+class RoleWalk:
+    """A class for each role, since the workers share out the tests of a module by class."""
+
+    def test_a_role_gets_exactly_what_each_route_states(self, request, client_for):
+        client, wrong = client_for(request.getfixturevalue(self.role)), []
+        for _, url, stated in guarded():
+            for method, permission in stated.items():
+                allowed = permission in MAY[self.role]
+                if method == "HEAD" and allowed:
+                    continue  # it would only draw the page again
+                if (outcome(client, method, url) != "refused") != allowed:
+                    wrong.append((method, url, "refused" if allowed else "let in"))
+        assert wrong == []
+
+
+class TestAuditor(RoleWalk):
+    role = "auditor"
+
+
+class TestAnalyst(RoleWalk):
+    role = "analyst"
+
+
+class TestManager(RoleWalk):
+    role = "manager"
+
+
+class TestAdministrator(RoleWalk):
+    role = "administrator"
 
 
 @pytest.mark.slow

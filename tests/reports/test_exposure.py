@@ -15,6 +15,7 @@ from margin.models.alerts import Alert
 from reports.models.exposure import IssuedReport, ReportDelivery
 from reports.services import exposure, exposure_delivery
 from reports.services.proof import verify_records
+from tests.sharing import shared
 from tests.support import close, load, load_and_close, status
 
 MON, TUE, WED = (date(2026, 3, day) for day in (2, 3, 4))
@@ -27,6 +28,7 @@ BOOK = {
 
 
 @pytest.fixture
+@shared
 def closed(db):
     """A needs 15,000 against equity of 10,000, so 5,000 is deducted on Tuesday. B needs 30,000."""
     load(

@@ -12,6 +12,7 @@ from accounts.services.audit import chain_head
 from margin import stored
 from margin.models.runs import AccountResult
 from reports.services.proof import replay_run, verify_records
+from tests.sharing import shared
 from tests.support import load, load_and_close
 
 pytestmark = pytest.mark.django_db
@@ -19,6 +20,7 @@ PUT = "ACME260417P00090000"
 
 
 @pytest.fixture(autouse=True)
+@shared
 def run():
     held = f"account,symbol,quantity; A,ACME,1000; A,{PUT},-3"
     load_and_close(

@@ -5,6 +5,7 @@ import pytest
 from accounts.errors import Refused
 from accounts.models.customers import Account
 from margin.services.confirmations import confirm_absence
+from tests.sharing import shared
 from tests.support import load_and_close, status
 
 pytestmark = pytest.mark.django_db
@@ -18,6 +19,7 @@ def next_day(day="2026-03-03", **tables):
 
 
 @pytest.fixture
+@shared
 def first_day():
     load_and_close("2026-03-02", positions=HELD, balances=CASH, prices=PRICES)
 

@@ -9,6 +9,7 @@ from margin.daily.close import close_day
 from margin.models.runs import AccountResult, Run
 from margin.sealing import first_outdated_day
 from margin.services import closes
+from tests.sharing import shared
 from tests.support import close, load, status
 
 pytestmark = pytest.mark.django_db
@@ -16,6 +17,7 @@ DAYS = ("2026-03-02", "2026-03-03", "2026-03-04")
 
 
 @pytest.fixture(autouse=True)
+@shared
 def three_days():
     for day in DAYS:
         load(

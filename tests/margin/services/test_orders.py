@@ -4,6 +4,7 @@ from django.urls import reverse
 from accounts.errors import Refused
 from margin import stored
 from margin.services.orders import check_order
+from tests.sharing import shared
 from tests.support import POINTS, close, load
 
 pytestmark = pytest.mark.django_db
@@ -11,6 +12,7 @@ PUT = "ACME260417P00090000"
 
 
 @pytest.fixture(autouse=True)
+@shared
 def book():
     load(
         accounts="""account,ira,uncovered_approved,disclosure_signed

@@ -14,6 +14,7 @@ from reports.models.package import ExaminationPackage
 from reports.services import package, proof
 from reports.services.exposure import issue_report
 from reports.timeliness import timeliness
+from tests.sharing import shared
 from tests.support import close, load, load_and_close
 
 pytestmark = pytest.mark.django_db
@@ -22,6 +23,7 @@ LIMIT = "holder,measure,amount,approved_by; A,debit,1000,Pat"
 
 
 @pytest.fixture(autouse=True)
+@shared
 def first():
     held = "account,symbol,quantity; A,ACME,1000"
     load_and_close(DAY, positions=held, balances="account,cash; A,-90000", prices="symbol,price; ACME,100")

@@ -7,12 +7,14 @@ from margin.daily.decisions import Decisions
 from margin.models.alerts import Alert
 from margin.models.runs import Run
 from margin.rules.calls import Extension
+from tests.sharing import shared
 from tests.support import close, load
 
 DAYS = ["2026-03-04", "2026-03-05", "2026-03-06"]
 
 
 @pytest.fixture
+@shared
 def short(db):
     """A is short $350 for three days: 15% of $9,000 against $1,000 of equity."""
     for day in DAYS:

@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from accounts.models.customers import Account, Customer
 from margin.models.runs import Run
+from tests.sharing import shared
 from tests.support import POINTS, close, load, load_and_close
 
 pytestmark = pytest.mark.django_db
@@ -22,6 +23,7 @@ def page(client_for, auditor):
 
 
 @pytest.fixture
+@shared
 def account():
     load_and_close(
         "2026-03-06",

@@ -17,6 +17,7 @@ from margin.rules.rulebook import load_rulebook
 from reports.models.notices import Notice
 from reports.services import notices
 from reports.services.notice_drafts import draft_notice
+from tests.sharing import shared
 from tests.support import close, load
 
 pytestmark = pytest.mark.django_db
@@ -50,6 +51,7 @@ def seen_intraday(day, gross=50_000):
 
 
 @pytest.fixture
+@shared
 def notice():
     load(firm=PROFILE)
     closes(2500)
