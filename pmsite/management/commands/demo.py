@@ -14,6 +14,7 @@ from pmsite.command import TenpointCommand
 from pmsite.database import prepare
 from pmsite.demo import home as demo_home
 from pmsite.demo.home import SignIn
+from pmsite.demo.warm import warming_up
 from pmsite.server import LOOPBACK, serve
 
 # Set for the second run of this command, the one whose settings point at the demo's home.
@@ -77,9 +78,6 @@ class Command(TenpointCommand):
         from django.test import override_settings
         from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-        from pmsite.demo.install import install
-        from pmsite.demo.market import last_demo_day
-
         console = self.progress_console
         columns = (SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
         with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -91,7 +89,12 @@ class Command(TenpointCommand):
                 bar.update(task, description=step, completed=done, total=total or 1)
 
             show(0, 0, "Setting up the database")
-            prepare()
+            with warming_up():
+                prepare()
+                from pmsite.demo.install import install
+                from pmsite.demo.market import last_demo_day
+
+                show(0, 0, "Compiling the pricing model")
             with override_settings(JOBS_IN_FOREGROUND=True):
                 return install(home / "feed", last_demo_day(), show)
 
