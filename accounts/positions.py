@@ -45,24 +45,32 @@ def follow_import(record: FeedImport, changes: Sequence[Change]) -> None:
         wanted = _held(book, accounts)
         _write(wanted.clear(), _with_underlyings(wanted))
         return
-    holding, named_by = [*_KEY, "quantity"], ["account", "symbol"]
-    wanted = _rows(book).with_row_index("at")
-    both = wanted[*named_by, "quantity", "at"].join(
-        _rows(earlier.first())[*named_by, "quantity"], on=named_by, how="full", coalesce=True
-    )
-    stale = [both.filter(pl.col("quantity").ne_missing(pl.col("quantity_right")))]
+    wanted, holding = _rows(book).with_row_index("at"), ["account", "symbol", "quantity"]
+    changed, gone = _changes(_rows(earlier.first()), wanted)
+    stale = [changed]
     for new in _books().filter(feed_import=record, version__gt=1):
         # A correction withdraws rows that may be sources.
-        old = _held(earlier.filter(date=new.date).first(), accounts)
-        withdrawn = old.join(_held(new, accounts), on=[*holding, *_SOURCE], how="anti", nulls_equal=True)
-        stale.append(withdrawn[named_by].join(both, on=named_by, how="left"))
+        old = _rows(earlier.filter(date=new.date).first())
+        withdrawn = old.join(_rows(new), on=[*holding, *_SOURCE], how="anti", nulls_equal=True)
+        stale.append(wanted.join(withdrawn, on=["account", "symbol"], how="semi")["at"])
     if "instruments" in kinds:
         named = _frame(Position.objects.values_list("symbol", "underlying").distinct(), "symbol", "underlying")
         moved = _with_underlyings(named.select("symbol")).join(named, on=named.columns, how="anti")
-        stale.append(wanted.join(moved, on="symbol", how="semi"))
-    keys = pl.concat(rows[*named_by, "at"] for rows in stale)
-    added = _with_ids(wanted[keys["at"].drop_nulls().unique().sort()], accounts)
-    _write(_with_ids(keys.filter(pl.col("at").is_null()), accounts), _with_underlyings(added))
+        stale.append(wanted.join(moved, on="symbol", how="semi")["at"])
+    added = _with_ids(wanted[pl.concat(stale).unique().sort()], accounts)
+    _write(_with_ids(gone, accounts), _with_underlyings(added))
+
+
+def _changes(before: pl.DataFrame, after: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
+    """The places in `after` of what is new or has another quantity, and the rows of `before` that it lacks."""
+    both = pl.concat(rows["account", "symbol"] for rows in (before, after))
+    # One number for the two names, which millions of rows join on in a fraction of the time and memory.
+    account, symbol = (names.cast(pl.Enum(names.unique())).to_physical().cast(pl.Int64) for names in both)
+    keys = account * 2**32 + symbol
+    was = pl.DataFrame({"key": keys[: before.height], "was": before["quantity"]}).with_row_index("was_at")
+    now = pl.DataFrame({"key": keys[before.height :], "now": after["quantity"]}).with_row_index("at")
+    differing = was.join(now, on="key", how="full").filter(pl.col("was").ne_missing(pl.col("now")))
+    return differing["at"].drop_nulls(), before[differing.filter(pl.col("at").is_null())["was_at"]]
 
 
 def rebuild() -> tuple[int, int]:

@@ -14,12 +14,18 @@ from pmsite import home
 
 FIRST = ("demo", "serve", "margin", "import", "close", "status")
 NEED_A_HOME = ("migrate", "showmigrations", "makemigrations", "shell", "dbshell", "dumpdata", "loaddata")
+_TUNING = {
+    "OPENBLAS_NUM_THREADS": "1",  # no dense matrix here is large, and idle threads spin
+    # Polars' allocator: reuse large blocks across threads, rather than ask the system for fresh pages each time.
+    "_RJEM_MALLOC_CONF": "narenas:1,oversize_threshold:0,dirty_decay_ms:3000" if sys.platform == "linux" else "",
+}
 
 
 def main(argv: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if argv is None else argv
     os.environ["DJANGO_SETTINGS_MODULE"] = "pmsite.settings"
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no dense matrix here is large, and idle threads spin
+    for name, value in _TUNING.items():
+        os.environ.setdefault(name, value)
     gc.set_threshold(50_000)  # start-up and a close make many objects and few cycles
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no minus sign, nor most customers' names
         sys.stdout.reconfigure(encoding="utf-8")

@@ -1,5 +1,8 @@
 """The smallest components, which tables draw too often to go through a template."""
 
+from functools import lru_cache
+
+from django.conf import settings
 from django.templatetags.static import static
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
@@ -8,6 +11,11 @@ TONE_ICONS = {"danger": "octagon-alert", "warning": "triangle-alert", "success":
 
 
 def icon(name: str) -> SafeString:
+    return _icon(name, settings.STATIC_URL)
+
+
+@lru_cache(maxsize=256)
+def _icon(name: str, static_url: str) -> SafeString:
     sprite = static("vendor/lucide/icons.svg")
     return format_html('<svg class="icon" aria-hidden="true"><use href="{}#{}"/></svg>', sprite, name)
 

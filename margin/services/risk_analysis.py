@@ -20,8 +20,12 @@ from accounts.money import cents
 from accounts.services import audit
 from accounts.web import formats
 from margin import stored
+from margin.daily.results import DayResult
+from margin.daily.reverse_results import FirmReverseStress
 from margin.daily.reverse_stress import firm_reverse_stress, no_return_table
 from margin.engine import concentration
+from margin.engine.stress import Stresser
+from margin.engine.threads import alongside
 from margin.models.alerts import Alert
 from margin.models.jobs import Job
 from margin.models.risk_analysis import RiskAnalysis
@@ -52,23 +56,16 @@ def analyse_run(actor: Actor, run: Run, progress: Progress | None = None) -> Ris
     report = progress or (lambda done, total, message: None)
     report(0, _STEPS, "Measuring concentration")
     stresser, result = stored.stresser_of(run), stored.result_of(run)
-    share = stresser.market.settings.volume_share
-    held = concentration.exposures(stresser.series, stresser.holdings)
-    held = concentration.with_gap_losses(held, stresser.series, stresser.holdings, stresser.market)
-    named = concentration.named_exposures(held, pl.Series(list(result.accounts), dtype=pl.String), share)
-    underlyings = concentration.by_underlying(named, share)
-    report(5, _STEPS, "Finding each account's point of no return")
-    tables = {
-        "exposures": named,
-        "underlyings": underlyings,
-        "sectors": concentration.by_sector(named, underlyings),
-        "accounts": concentration.by_account(named),
-        "customers": concentration.by_customer(named, {key: it.customer for key, it in result.accounts.items()}, share),
-        "no_return": no_return_table(stresser, result),
-    }
-    firm = firm_reverse_stress(
-        stresser, result, lambda done: report(min(30 + done, _STEPS), _STEPS, "Moving the market")
-    )
+    tables: dict[str, pl.DataFrame] = {}
+
+    def search() -> tuple[pl.DataFrame, FirmReverseStress]:
+        report(5, _STEPS, "Finding each account's point of no return")
+        return no_return_table(stresser, result), firm_reverse_stress(
+            stresser, result, lambda done: report(min(30 + done, _STEPS), _STEPS, "Moving the market")
+        )
+
+    no_return, firm = alongside(search, lambda: tables.update(_concentration(stresser, result)))
+    tables["no_return"] = no_return
     fields = {
         "tables": {name: storage.put_table(table) for name, table in tables.items()},
         "firm_json": msgspec.json.encode(firm).decode(),
@@ -87,9 +84,24 @@ def analyse_run(actor: Actor, run: Run, progress: Progress | None = None) -> Ris
             )
             if run == stored.latest_run():
                 sync_alerts("reverse_stress", _near_no_return(run, tables["no_return"]), run.date)
-                sync_alerts("concentration", _slow_to_liquidate(run, underlyings), run.date)
+                sync_alerts("concentration", _slow_to_liquidate(run, tables["underlyings"]), run.date)
                 sync_alerts(KIND, [], run.date)
     return analysis
+
+
+def _concentration(stresser: Stresser, result: DayResult) -> dict[str, pl.DataFrame]:
+    share = stresser.market.settings.volume_share
+    held = concentration.exposures(stresser.series, stresser.holdings)
+    held = concentration.with_gap_losses(held, stresser.series, stresser.holdings, stresser.market)
+    named = concentration.named_exposures(held, pl.Series(list(result.accounts), dtype=pl.String), share)
+    underlyings = concentration.by_underlying(named, share)
+    return {
+        "exposures": named,
+        "underlyings": underlyings,
+        "sectors": concentration.by_sector(named, underlyings),
+        "accounts": concentration.by_account(named),
+        "customers": concentration.by_customer(named, {key: it.customer for key, it in result.accounts.items()}, share),
+    }
 
 
 def start_analysis(actor: Actor, run: Run) -> Job:
