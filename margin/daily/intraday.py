@@ -159,17 +159,18 @@ def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[st
     active = pl.concat([changed["trades"]["account"], changed["transfers"]["account"]])
     numbers = _with_sister_accounts(pl.concat([holders, active]), earlier, inputs)
     at = inputs.market.at
-    if numbers.is_empty():
+    if numbers.is_empty() and stale.is_empty():
         return Workings(at, earlier.whole_at, earlier.series, earlier.held, earlier.accounts, seen, 0)
 
     theirs = for_accounts(inputs, numbers.to_list())
     symbols = theirs.symbols
     wanted = pl.concat([stale, symbols.filter(~symbols.is_in(earlier.series["symbol"].implode()))]).unique()
-    theirs, table = for_symbols(theirs, wanted), earlier.series
+    theirs, table = for_symbols(theirs, wanted), Series.of(earlier.series, symbols).frame
     if len(wanted):
-        fresh = values_now(wanted, fills_so_far(inputs), theirs, closing)
-        table = with_rows(table, fresh)
-    book = _margined(numbers, Series.of(table, symbols).frame, theirs)
+        table = with_rows(table, values_now(wanted, fills_so_far(inputs), theirs, closing))
+    book = _margined(numbers, table, theirs)
+    # What nobody holds is kept current too, with any doubt on its price, for the next fill or order.
+    table = with_rows(earlier.series, Series.of(book.series.frame, wanted).frame) if len(wanted) else earlier.series
     acquired = book.positions.filter(pl.col("account").is_in(active.implode())).select("account", "symbol")
     held = pl.concat([earlier.held, acquired])
     return Workings(at, earlier.whole_at, table, held, earlier.accounts | book.accounts, seen, len(wanted))

@@ -87,7 +87,7 @@ def live_book(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> Liv
         for row in listed.iter_rows(named=True)
     ]
     positions = positions_now(inputs)
-    suspects = find_suspects(as_marked(table), positions, inputs)
+    suspects = find_suspects(as_marked(table), positions, inputs, unheld=True)
     series = Series(with_suspect_flags(table, suspects))
 
     cash = opening_cash(series, owners, inputs) + by_owner(owners, transfers, transfers["amount"].to_numpy())

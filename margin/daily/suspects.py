@@ -20,9 +20,17 @@ _KEY = ["account", "symbol"]
 
 
 def find_suspects(
-    series: pl.DataFrame, positions: pl.DataFrame, inputs: DayInputs, arrived: pl.DataFrame | None = None
+    series: pl.DataFrame,
+    positions: pl.DataFrame,
+    inputs: DayInputs,
+    arrived: pl.DataFrame | None = None,
+    *,
+    unheld: bool = False,
 ) -> list[Suspect]:
-    """`positions` are held now, and `arrived` is the part of them that nothing explains. Confirmed ones are kept."""
+    """`positions` are held now, and `arrived` is the part of them that nothing explains. Confirmed ones are kept.
+
+    With `unheld`, so are those that nobody holds, on which an order may yet rest.
+    """
     # The back office's rows for an action explain a quantity, but leave an old price on the old terms.
     booked = inputs.opening.entries.filter(kind="action").select(HELD)
     changed = booked if arrived is None else pl.concat([booked, arrived])
@@ -46,7 +54,7 @@ def find_suspects(
         confirmed |= it.doubt != "stale_growth" and by_hand.get(it.symbol) == it.price_date
         confirmed |= it.doubt == "above_bound" and was is not None and was.confirmed and was.price == it.price
         accounts = [number for number in holders.get(it.symbol, ()) if not it.accounts or number in it.accounts]
-        if accounts or it.doubt == "jump":
+        if accounts or unheld or it.doubt == "jump":
             since = was.since if was and not was.confirmed else it.since
             suspects.append(
                 replace(it, since=since, accounts=() if confirmed else tuple(accounts), confirmed=confirmed)

@@ -18,12 +18,14 @@ from margin.daily.live_book import apply_house_now, fills_so_far, live_book, par
 from margin.daily.narrowing import for_accounts, for_symbols, market_for
 from margin.daily.orders import at_given_prices, series_with
 from margin.daily.results import AccountDay
+from margin.daily.suspects import find_suspects, with_suspect_flags
 from margin.engine.flags import Flag
 from margin.engine.live_values import market_now
 from margin.engine.market import Market
 from margin.engine.series import Series, index_in
 from margin.models.runs import Run
 from margin.rules.house import Rule
+from margin.rules.prices import Suspect
 from margin.services.live_inputs import in_new_york, start_at
 
 
@@ -69,6 +71,8 @@ def at_the_close(run: Run, account: Account, legs: pl.Series, prices: Mapping[st
     positions, table = stored.positions_of(source, account.number), stored.series_of(source)
     symbols, market = pl.concat([positions["symbol"], legs]), stored.cached_market(source)
     series = series_with(table, symbols, market)
+    if (strange := Series.of(series.frame, legs.filter(~legs.is_in(positions["symbol"].implode()))).frame).height:
+        series = Series(with_suspect_flags(series.frame, _doubts(strange, table, source)))
     if prices:
         series = at_given_prices(series, prices, market_for(market, legs))
     return OrderStart(
@@ -84,6 +88,14 @@ def at_the_close(run: Run, account: Account, legs: pl.Series, prices: Mapping[st
         overnight=positions,
         house_spent=_house_spent(siblings, result.accounts),
     )
+
+
+def _doubts(legs: pl.DataFrame, table: pl.DataFrame, run: Run) -> list[Suspect]:
+    """The close doubted only what somebody held. Its word stands on those underlyings, since it saw their holders."""
+    inputs = for_symbols(for_accounts(stored.cached_inputs(run), []), legs["symbol"])
+    seen = set(table["base"].filter(table["base"].is_in(legs["base"].implode())))
+    found = find_suspects(legs, inputs.positions, inputs, unheld=True)
+    return [*stored.result_of(run).suspects, *(it for it in found if it.doubt != "jump" or it.symbol not in seen)]
 
 
 def live_at(

@@ -16,10 +16,10 @@ from margin.models.intraday import IntradayRun
 from margin.models.restrictions import ManualRestriction
 from margin.services import order_start
 from margin.services.house_rules import approve_rule, propose_rule
-from margin.services.intraday import live_figures
+from margin.services.intraday import follow_posted, live_figures, live_lines
 from margin.services.orders import check_order
 from margin.services.restrictions import restrict_account
-from tests.support import close, load, status
+from tests.support import close, load, load_and_close, status
 
 pytestmark = pytest.mark.django_db
 THURSDAY, FRIDAY, NOON = date(2026, 3, 5), date(2026, 3, 6), datetime.fromisoformat("2026-03-06T12:00")
@@ -202,3 +202,45 @@ def test_a_change_to_an_account_between_two_prices_reaches_live_figures():
         load(FRIDAY, prices=f"time,symbol,price; {hour}:00,XYZ,{hour * 10}")
         (line,) = live_figures(COMMAND_LINE, NOON.replace(hour=hour)).accounts.to_dicts()
         assert (line["requirement"], "ira" in line["flags"]) == (hour * 15_000, bool(change))
+
+
+@pytest.fixture
+def post(client_for, analyst, django_capture_on_commit_callbacks):
+    """Uploads for Friday, each followed by its revaluation. `post.buy` checks A's order for the present."""
+    client = client_for(analyst)
+
+    def upload(**tables):
+        with django_capture_on_commit_callbacks(execute=True):
+            follow_posted(load(FRIDAY, **tables))
+
+    def buy(symbol, quantity, **more):
+        order = {"account": "A", "legs": [{"symbol": symbol, "quantity": quantity}], **more}
+        return client.post("/api/v1/order-check/", order, content_type="application/json").json()
+
+    upload.buy = buy
+    return upload
+
+
+def test_a_price_for_what_nobody_holds_now_reaches_the_next_order_and_fill(post):
+    closed("A,IBM,100; B,XYZ,100; B,XYZ260305C00090000,-1", "A,20000; B,0", prices="symbol,price; XYZ,100; IBM,50")
+    post(prices="time,symbol,price; 12:00,IBM,50")
+    post(prices="time,symbol,price; 12:01,XYZ,140")  # B's shares were called away
+    assert post.buy("XYZ", 1500)["requirement_after"] == 750 + 0.15 * 1500 * 140
+    post(trades=f"{TRADES}; 1,A,12:02,XYZ,1000,140")
+    line = live_lines(stored.latest_run())["A"]
+    assert (line["equity"], line["requirement"]) == (25_000, 750 + 21_000)
+
+
+@pytest.mark.parametrize("holder", ["B,{},1", "B,XYZ,1"])
+@pytest.mark.parametrize(("symbol", "close", "wrong"), [("IBM", 50, 0.5), (PUT, 4, 400)])
+def test_an_order_at_a_doubtful_price_is_incomplete_whoever_holds_it(post, holder, symbol, close, wrong):
+    held, prices = f"A,XYZ,10000; {holder.format(symbol)}", f"symbol,price; XYZ,100; {symbol},{{}}"
+    closed(held, "A,-800000; B,1000", prices=prices.format(close))
+    post(prices="time,symbol,price; 12:00,XYZ,100")
+    assert post.buy(symbol, 1)["complete"]
+    post(prices=f"time,symbol,price; 12:01,{symbol},{wrong}")
+    answers = [post.buy(symbol, 1), post.buy(symbol, 1, at="2026-03-06T12:01")]
+    tables = {"positions": f"account,symbol,quantity; {held}", "balances": "account,cash; A,-800000; B,1000"}
+    load_and_close(FRIDAY, **tables, prices=prices.format(wrong))
+    answers.append(check_order(stored.latest_run(), "A", [(symbol, 1)]).as_json())
+    assert [(it["complete"], "suspect_price" in it["flags"]) for it in answers] == [(False, True)] * 3
