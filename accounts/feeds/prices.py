@@ -15,6 +15,8 @@ def ranked(prices: pl.DataFrame, at: datetime | None = None) -> pl.DataFrame:
     """
     origin, time = pl.col("origin").cast(pl.Enum(PRICE_ORIGINS)), pl.col("time")
     if "time" not in prices or prices["time"].null_count() == prices.height:
+        if prices["origin"].n_unique() <= 1 and prices["date"].is_sorted(descending=True):
+            return prices
         return prices.sort("date", origin, descending=[True, False])
     if at is not None:
         prices = prices.filter(time.is_null() | (time <= at))

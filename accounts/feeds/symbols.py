@@ -1,7 +1,6 @@
 """One spelling per security: upper case, `BRK.B` for a share class, unpadded OCC for a listed option."""
 
 import re
-from collections.abc import Callable
 from datetime import date
 
 import polars as pl
@@ -159,14 +158,14 @@ def respell(symbols: pl.Series, odd: set[str] | None = None) -> tuple[dict[str, 
 def option_terms(symbol: pl.Expr) -> pl.Expr:
     """Of canonical symbols: a struct of root, expiry, right and strike, all null for anything but a listed option."""
     expiry = ("20" + symbol.str.slice(-15, 6)).str.to_date("%Y%m%d", strict=False)
-    when: Callable[[pl.Expr], pl.Expr] = pl.when(symbol.str.contains(_OCC) & expiry.is_not_null()).then
-    return pl.struct(
-        root=when(symbol.str.head(-15)),
-        expiry=when(expiry),
-        right=when(symbol.str.slice(-9, 1)),
+    terms = pl.struct(
+        root=symbol.str.head(-15),
+        expiry=expiry,
+        right=symbol.str.slice(-9, 1),
         # Parsed as a decimal, so that it is the same float as the strike written out in a file.
-        strike=when((symbol.str.slice(-8, 5) + "." + symbol.str.tail(3)).cast(pl.Float64, strict=False)),
+        strike=(symbol.str.slice(-8, 5) + "." + symbol.str.tail(3)).cast(pl.Float64, strict=False),
     )
+    return pl.when(symbol.str.contains(_OCC) & expiry.is_not_null()).then(terms)
 
 
 def is_option(symbol: str) -> bool:

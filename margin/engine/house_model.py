@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from accounts.feeds.chains import LISTED
 from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.forwards import DAYS_A_YEAR, rates_for, with_forwards
@@ -15,6 +16,7 @@ from margin.engine.securities import classify
 from margin.engine.series import Floats
 
 _LEAST_TIME_VALUE = 0.005  # half a cent: what a price rounded down to its floor can hide
+_WORTH_SIFTING = 20_000  # symbols
 _SMALLEST_STRIKE = 1e-6  # cash in a deliverable can exceed the strike
 
 # A live option that has an underlying price, and a price or a volatility of its own.
@@ -125,8 +127,10 @@ def _with_own_volatility(options: pl.DataFrame, market: Market) -> pl.DataFrame:
 def _neighbouring_volatility(options: pl.DataFrame, market: Market) -> NDArray[np.float64]:
     """Linear between the nearest strikes of the same expiry that the day's prices cover, held or not."""
     chain = ["underlying", "expiry"]
-    quoted = classify(pl.concat([market.quotes["symbol"], market.supplied["symbol"]]), market)
-    quoted = with_marks(quoted.join(options.select(chain).unique(), on=chain, how="semi"), market)
+    symbols, chains = pl.concat([market.quotes["symbol"], market.supplied["symbol"]]), options.select(chain).unique()
+    if len(symbols) > _WORTH_SIFTING:
+        symbols = _in_chains(symbols, chains, market)
+    quoted = with_marks(classify(symbols, market).join(chains, on=chain, how="semi"), market)
     quoted = with_forwards(quoted, market).filter(
         MODELLABLE & (pl.col("price_date").fill_null(market.day) == market.day) & ~pl.col("adjusted")
     )
@@ -134,6 +138,16 @@ def _neighbouring_volatility(options: pl.DataFrame, market: Market) -> NDArray[n
     wanted = options.select(*chain, "right", "strike").with_row_index()
     same_right = _between_strikes(wanted, known, [*chain, "right"])
     return same_right.fill_null(_between_strikes(wanted, known, chain)).fill_null(np.nan).to_numpy()
+
+
+def _in_chains(symbols: pl.Series, chains: pl.DataFrame, market: Market) -> pl.Series:
+    """Listed options of one root and expiry are of one chain unless described singly, so one can speak for all."""
+    symbol = pl.col("symbol")
+    listed = symbol.str.contains(LISTED) & ~symbol.is_in(market.instruments["symbol"].implode())
+    rows = symbols.to_frame().with_columns(listed=listed, stem=symbol.str.head(-9))
+    speakers = rows.filter("listed").unique("stem")
+    found = classify(speakers["symbol"], market).join(chains, on=chains.columns, how="semi")["symbol"]
+    return rows.filter(~pl.col("listed") | pl.col("stem").is_in(found.str.head(-9).implode()))["symbol"]
 
 
 def _half_cent_volatility(options: pl.DataFrame, market: Market) -> NDArray[np.float64]:

@@ -173,7 +173,7 @@ class Layout:
         grouped = self._portfolio.grouped
         if values.gains.ndim < 3 or np.count_nonzero(~grouped) < _WORTH_COMPILING:
             return self.portfolio(self.class_totals(values))
-        from margin.engine.class_kernel import worst_losses
+        from margin.engine.stress_kernel import worst_losses
 
         points = _product(self.by_class[grouped], values.gains)
         return self._portfolio.from_losses(worst_losses(self.by_class, values.gains), self._minimum(values), points)

@@ -1,5 +1,6 @@
 """Full revaluation of a series table under any move, volatility, rates and passage of time, by the house model."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
@@ -52,6 +53,7 @@ class Revaluer:
         )
         self._exposure, self._modelled, self._approximated, self._is_bond = (it.to_numpy() for it in rows)
         self._rows = np.flatnonzero(self._modelled)
+        self._compiled = len(self._rows) >= _WORTH_COMPILING
         self._unshocked: Floats | None = None
 
     def gains(
@@ -105,7 +107,7 @@ class Revaluer:
 
     def _pricer(self, terms: Options, scale: Floats | float, keep: bool = False) -> Pricer:
         volatility = self._options["volatility"].to_numpy() * scale
-        return Pricer(terms, volatility, keep=keep, compiled=len(terms) >= _WORTH_COMPILING)
+        return Pricer(terms, volatility, keep=keep, compiled=self._compiled)
 
     def _shocked_terms(self, days: int, rates: float) -> Options:
         terms = self._terms
@@ -126,20 +128,36 @@ class Revaluer:
             today = spot.copy()
             self._today.fill(rows, today, today)
             self._unshocked = today
+        fill_spots, turn_into_gains = self._steps
         found = np.empty((len(moves), 1 + moves.shape[1]))
-        found[:, 0] = 1.0
-        np.add(moves, 1, out=found[:, 1:])
-        found *= spot
+        fill_spots(np.require(moves, np.float64, ["C", "W"]), spot, found)
         pricer = self._today if only_prices else self._pricer(self._shocked_terms(days, rates), scale[rows])
         pricer.fill(rows, found, found)
         if self._unshocked is None:
             self._unshocked = found[:, :1].copy()
-        found -= self._unshocked
-        np.maximum(found, floor, out=found)
-        found *= size
-        if np.isnan(found.sum()):
-            found[np.isnan(found)] = 0.0
+        turn_into_gains(found, self._unshocked, floor, size)
         return found[:, 1:]
+
+    @property
+    def _steps(self) -> tuple[Callable[..., None], Callable[..., None]]:
+        if not self._compiled:
+            return _fill_spots, _turn_into_gains
+        from margin.engine import stress_kernel
+
+        return stress_kernel.fill_spots, stress_kernel.turn_into_gains
+
+
+def _fill_spots(moves: Floats, spot: Floats, out: Floats) -> None:
+    out[:, 0] = 1.0
+    np.add(moves, 1, out=out[:, 1:])
+    out *= spot
+
+
+def _turn_into_gains(values: Floats, unshocked: Floats, floor: Floats, size: Floats) -> None:
+    values -= unshocked
+    np.maximum(values, floor, out=values)
+    values *= size
+    values[np.isnan(values)] = 0.0
 
 
 def _along_the_points(series: pl.DataFrame, moves: Floats) -> Floats:

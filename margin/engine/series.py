@@ -15,6 +15,7 @@ Bools = NDArray[np.bool_]
 
 LEVELS = ("group", "submarket", "market")
 _SCANS_A_SEARCH = 20  # rows that can be scanned in the time that one is searched for
+_MANY = 50_000  # values, among which it pays to look for runs
 _FEW = 500  # values, for which a dictionary is quicker than a join
 
 
@@ -143,6 +144,10 @@ def index_in(values: pl.Series, among: pl.Series) -> Ints:
     if len(values) + len(among) <= _FEW:
         places = {name: place for place, name in enumerate(among.to_list()) if name is not None}
         return np.array([places.get(name, -1) for name in values.to_list()], dtype=np.int64)
+    if len(values) > _MANY and values.head(_FEW).n_unique() * 4 < _FEW:  # in runs, as an account's positions are
+        runs = values.rle().struct.unnest()
+        if runs.height * 4 < len(values):
+            return np.repeat(index_in(runs["value"], among), runs["len"].to_numpy())
     lookup = pl.DataFrame({"key": among}, schema={"key": pl.String}).with_row_index()
     found = values.alias("key").to_frame().join(lookup, on="key", how="left", maintain_order="left")
     return found["index"].cast(pl.Int64).fill_null(-1).to_numpy()

@@ -81,7 +81,9 @@ def volatility_of(symbol, prices):
     return value_securities(pl.Series([symbol]), inputs.market).select("volatility", "volatility_source").row(0)
 
 
-def test_a_price_below_intrinsic_falls_back_in_order():
+@pytest.mark.parametrize("sifted_from", [0, 1_000])
+def test_a_price_below_intrinsic_falls_back_in_order(sifted_from, monkeypatch):
+    monkeypatch.setattr("margin.engine.house_model._WORTH_SIFTING", sifted_from)
     deep = "ACME260417C00090000"
     below, above = black("C", 100, 85, 0.5), black("C", 100, 105, 0.3)
     neighbours = f"ACME260417C00085000,{below:.6f},; ACME260417C00105000,{above:.6f},"

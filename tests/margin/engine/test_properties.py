@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from margin.daily.figures import in_cents
 from margin.engine.requirement import margin_holdings, worst_loss
-from margin.engine.series import Series
+from margin.engine.series import Series, index_in
 from margin.engine.valuation import value_securities
 from tests.support import day_inputs
 
@@ -82,3 +82,9 @@ def test_parts_sum_to_totals_in_cents(book):
             margins.units.requirement[margins.units.owner == owner].sum(), abs=0.011
         )
         assert min(it.portfolio, it.strategy, it.conversion_loss, it.long_value, it.short_value) >= 0
+
+
+@pytest.mark.parametrize("repeats", [1, 200, 20_000])
+def test_a_place_is_found_alike_among_few_values_many_and_long_runs(repeats):
+    values = pl.Series(np.repeat(np.array([0, 1, 2, 3, 1]), repeats)).replace_strict({0: None, 1: "B", 2: "X", 3: "A"})
+    assert index_in(values, pl.Series(["A", "B"])).tolist() == np.repeat([-1, 1, -1, 0, 1], repeats).tolist()
