@@ -17,7 +17,7 @@ NEED_A_HOME = ("migrate", "showmigrations", "makemigrations", "shell", "dbshell"
 _TUNING = {
     "OPENBLAS_NUM_THREADS": "1",  # no dense matrix here is large, and idle threads spin
     # Polars' allocator: reuse large blocks across threads, rather than ask the system for fresh pages each time.
-    "_RJEM_MALLOC_CONF": "narenas:1,oversize_threshold:0,dirty_decay_ms:3000" if sys.platform == "linux" else "",
+    "_RJEM_MALLOC_CONF": "narenas:1,oversize_threshold:0" if sys.platform == "linux" else "",
 }
 
 
