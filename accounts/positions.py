@@ -196,7 +196,7 @@ def _write(removed: pl.DataFrame, added: pl.DataFrame) -> None:
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
             keys = "SELECT * FROM unnest(%s::bigint[], %s::text[])"
-            for part in gone.iter_slices(_LARGE):
+            for part in gone.iter_slices(_LARGE * 20):  # each may scan the whole table
                 values = [part[name].to_list() for name in _KEY]
                 cursor.execute(f"DELETE FROM {table} WHERE (account_id, symbol) IN ({keys})", values)
         else:
