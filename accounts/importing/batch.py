@@ -36,6 +36,7 @@ class Batch:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     edits: dict[str, Any] = field(default_factory=dict)  # before and after, for the audit trail
+    stored: dict[tuple[str, date | None], pl.DataFrame] = field(default_factory=dict)  # by kind and day
 
     def incoming(self, kind: str) -> pl.DataFrame:
         table = self.feed.table(kind).with_columns(import_id=pl.lit(self.record.pk, pl.Int64))
@@ -57,6 +58,11 @@ class Batch:
             kind=kind, date=day, version=version, digest=digest, rows=table.height, feed_import=self.record
         )
         self.changes.append(Change(kind, day, text, version))
+        self.stored[kind, day] = table
+
+    def current(self, kind: str, day: date | None) -> pl.DataFrame:
+        """As the function, without reading back what it has just written."""
+        return self.stored[kind, day] if (kind, day) in self.stored else current(kind, day)
 
 
 def latest_book(kind: str, day: date | None) -> Book | None:

@@ -9,19 +9,19 @@ from accounts import books
 from accounts.feeds.results import Problem
 from accounts.feeds.schema import POINTS
 from accounts.feeds.symbols import option_terms
-from accounts.importing.batch import Batch, current
+from accounts.importing.batch import Batch
 from accounts.models.books import Book
 from accounts.models.instruments import Instrument
 
 LARGEST_POSITION = 1e13  # units, and dollars
+_KINDS = ("positions", "prices", "theoreticals", "trades", "transfers")
 _LISTED = 20
 _HIGHEST_STRIKE = 100_000  # that an OCC symbol can hold
 
 
 def size_problems(batch: Batch) -> list[Problem]:
     """Call it once the feed is stored, since the quantity and the price may come in different imports."""
-    kinds = ("positions", "prices", "theoreticals", "trades", "transfers")
-    days = {change.date for change in batch.changes if change.kind in kinds and change.date}
+    days = {change.date for change in batch.changes if change.kind in _KINDS and change.date}
     if batch.feed.table("instruments").height:
         days.update(books.book_days()[-1:])
     if not days:
@@ -42,7 +42,7 @@ def _largest(values: pl.Series) -> float:
 
 def _of_day(batch: Batch, day: date, terms: pl.DataFrame) -> list[Problem]:
     source = ("file", "row", "import_id")
-    tables = {kind: current(kind, day) for kind in ("positions", "trades", "transfers", "prices", "theoreticals")}
+    tables = {kind: batch.current(kind, day) for kind in _KINDS}
     tables["trades"] = tables["trades"].filter(~pl.col("cancelled"))
     earlier = Book.objects.filter(kind="prices", date__lt=day).order_by("-date", "-version").first()
     quoted = [tables["prices"], tables["trades"], books.read("prices", earlier.digest if earlier else None)]

@@ -79,14 +79,9 @@ def _merge(batch: Batch, kind: str, day: date | None, new: pl.DataFrame, moved: 
         old, new, removed = standing, new.filter(pl.col("cancelled").is_null()), old.height - standing.height
         _warn_of_repeated_actions(batch, old, new)
 
-    named = old.join(new, on="unit", how="semi")
-    differing = _differing_units(named, new)
-    if differing.is_empty() and not removed:
+    fresh, kept, replacing = _compared(old, new)
+    if fresh.is_empty() and not removed:
         return
-    # A unit that is restated as it was keeps its rows, and so its first source.
-    fresh = new.join(differing, on="unit", how="semi", maintain_order="left")
-    kept = old.join(differing, on="unit", how="anti", maintain_order="left")
-    replacing = fresh.join(named, on="unit", how="semi")
     written, replaced, stated = (
         rows["unit"].n_unique() if kind == "positions" else rows.height for rows in (fresh, replacing, new)
     )
@@ -100,6 +95,18 @@ def _merge(batch: Batch, kind: str, day: date | None, new: pl.DataFrame, moved: 
     if kind == "positions":
         text += f" ({count(fresh.height, 'position')} stored)"
     batch.store(kind, day, pl.concat([kept, fresh]).drop("unit").sort(layout.order, maintain_order=True), text)
+
+
+def _compared(old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The new rows to write, the old ones to keep, and those of the first that replace something."""
+    if old.is_empty():
+        return new, old, old
+    named = old.join(new, on="unit", how="semi")
+    differing = _differing_units(named, new)
+    # A unit that is restated as it was keeps its rows, and so its first source.
+    fresh = new.join(differing, on="unit", how="semi", maintain_order="left")
+    kept = old.join(differing, on="unit", how="anti", maintain_order="left")
+    return fresh, kept, fresh.join(named, on="unit", how="semi")
 
 
 def _differing_units(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
