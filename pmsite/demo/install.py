@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -14,6 +15,7 @@ from accounts.services.staff import SET_UP, create_user
 from margin.services.closes import close_through
 from pmsite.demo import stories
 from pmsite.demo.feed import make_firm, write_feed
+from pmsite.demo.firm import Firm
 from pmsite.demo.home import SignIn
 from pmsite.demo.market import DAYS, LAST
 
@@ -41,11 +43,11 @@ class Staff:
 def install(folder: Path, last_day: date, progress: Progress) -> list[SignIn]:
     """Writes the feed into `folder`, and fills the database, which must be empty."""
     progress(0, 0, "Making up the firm")
-    firm = make_firm(last_day)
-    folders = write_feed(firm, folder)
-
     sign_ins = [SignIn(username, _password(), role.value, name) for username, role, name in PEOPLE]
-    staff = Staff(*(create_user(SET_UP, s.username, s.role, s.password, s.name) for s in sign_ins))
+    with ThreadPoolExecutor(1) as pool:  # hashing a password is slow, and lets go of the interpreter's lock
+        written = pool.submit(_written_firm, last_day, folder)
+        staff = Staff(*(create_user(SET_UP, s.username, s.role, s.password, s.name) for s in sign_ins))
+        firm, folders = written.result()
     for done, each in enumerate(folders):
         progress(done, len(folders), "Importing the feed")
         # Only an administrator may import the firm's settings.
@@ -61,6 +63,11 @@ def install(folder: Path, last_day: date, progress: Progress) -> list[SignIn]:
     for hook in stories.hooks("after_closes"):
         hook(firm, staff)
     return sign_ins
+
+
+def _written_firm(last_day: date, folder: Path) -> tuple[Firm, list[Path]]:
+    firm = make_firm(last_day)
+    return firm, write_feed(firm, folder)
 
 
 def _show_closes(progress: Progress, through: int, done: int, total: int, message: str) -> None:
