@@ -60,9 +60,9 @@ def requests():
     def get(url):
         assert client.get(url, follow=True).status_code == 200, url
 
-    def check(account):
+    def check(account, **more):
         symbol = chance.choice(stored.positions_of(run, account.number)["symbol"].to_list())
-        order = {"account": account.number, "legs": [{"symbol": symbol, "quantity": 10}]}
+        order = {"account": account.number, "legs": [{"symbol": symbol, "quantity": 10}], **more}
         return seconds(
             lambda: client.post("/api/v1/order-check/", order, content_type="application/json").json()["allowed"]
         )
@@ -73,6 +73,7 @@ def requests():
     return {
         "pages": {label: float(np.median(each[1:])) for label, each in timings.items()},
         "whatif_p95": float(np.percentile([check(account) for account in accounts][1:], 95)),
+        "afresh_p95": float(np.percentile([check(it, at="2026-03-09T11:01") for it in accounts[:41]][1:], 95)),
     }
 
 

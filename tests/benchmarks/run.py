@@ -82,7 +82,8 @@ def measure(size, folder, database, whole=False):
         figures["reader"] = min(dict_reader_seconds([folder / it for it in first]) for _ in range(3))
         figures["supplied"] = min(tenpoint("margin", *first, "--date", DAYS[0], "--json") for _ in range(2))
         figures["help"] = min(tenpoint("--help") for _ in range(3))
-        figures["house"] = tenpoint("margin", *first[:2], "--date", DAYS[0], "--json")
+        figures["house"] = min(tenpoint("margin", *first[:2], "--date", DAYS[0], "--json") for _ in range(2))
+        figures["demo"] = tenpoint("demo", "--no-serve", "--json")
         tenpoint("import", "morning", "--date", DAYS[2])
         loaded = subprocess.run(
             [sys.executable, "-m", "tests.benchmarks.loaded"], env=environment, stdout=subprocess.PIPE, check=True
@@ -123,7 +124,9 @@ def report(american, usual, large):
         ratio("Live figures, one underlying", large["one_move"], 0.2),
         ratio(f"Slowest page ({slowest})", large["pages"][slowest], 0.06),
         ratio("Order check, 95th percentile", large["whatif_p95"], 0.01),
+        ratio("The same, valuing the positions afresh", large["afresh_p95"], 0.01),
         ("`tenpoint --help`", "", f"{large['help'][0]:.2f} s"),
+        ("`tenpoint demo --no-serve`", "", f"{large['demo'][0]:.0f} s"),
         ("A year on disk", "", f"{files:.1f} GB of files, {rows:.1f} GB of database"),
     ]
 
