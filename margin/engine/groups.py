@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 
 import polars as pl
 
-from margin.engine.market import Market
+from margin.engine.market import Market, from_reference
 
 VOLATILITY = "volatility"  # the product group of the VIX
 ON_VOLATILITY = pl.col("cash_settled") & pl.col("group").eq_missing(VOLATILITY)
@@ -30,6 +30,7 @@ class Group:
     market_offset: float = 0.0
 
 
+@from_reference
 def underlyings(market: Market) -> pl.DataFrame:
     """Every underlying that reference data knows: its kind, class, leverage, product group and OCC's eligibility."""
     known = _overlay(_occ_members(market), _default_members(market))
@@ -73,6 +74,7 @@ def product_groups(market: Market, names: list[str]) -> pl.DataFrame:
     return pl.DataFrame([asdict(row) for row in rows], schema=dict(zip(Group.__annotations__, types, strict=True)))
 
 
+@from_reference
 def warrants(market: Market) -> pl.DataFrame | None:
     """OCC's warrants, by their symbols without a dot, each with the security that its class is named for."""
     products = market.occ["occ_products"]
@@ -92,6 +94,7 @@ def _overlay(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
     return both.group_by("symbol").agg(pl.all().drop_nulls().first())
 
 
+@from_reference
 def _default_members(market: Market) -> pl.DataFrame:
     rows: list[tuple[str, str, str, str, float]] = []
     for name, index in market.rulebook.classes.items():
@@ -170,6 +173,7 @@ def _occ_members(market: Market) -> pl.DataFrame:
     )
 
 
+@from_reference
 def _default_group_names(market: Market) -> dict[str, str]:
     """OCC's codes for the rulebook's own groups, found through the indexes and funds that both list."""
     shared = _occ_securities(market).join(_default_members(market), on="symbol").drop_nulls("product_group")

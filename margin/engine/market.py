@@ -1,9 +1,10 @@
 """Everything that valuing a security needs, as of one day."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -13,6 +14,8 @@ from accounts.firm_settings import FirmSettings
 from margin.engine.actions import Action, Adjustments
 from margin.engine.quotes import carried_quotes, restated
 from margin.rules.rulebook import Rulebook
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Market:
     at: datetime | None = None  # New York's wall clock, within `day`; None at the close
     actions: tuple[Action, ...] = ()  # in force by `day`, and recent enough to outdate one of `prices`
     last_close: LastClose | None = None
+    _from_reference: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # copies share it
 
     def days_left(self, expiries: pl.Series) -> pl.Expr:
         """Calendar days to each option's expiry: whole at the close, and to the hour within the day."""
@@ -132,6 +136,20 @@ class Market:
         return volatility.select("symbol", supplied_volatility="volatility").join(
             supplier.select("symbol", supplier_price="price"), on="symbol", how="full", coalesce=True
         )
+
+
+def from_reference(build: Callable[[Market], T]) -> Callable[[Market], T]:
+    """For what follows from reference data alone: it is kept for a market and its copies at other prices or times."""
+
+    @wraps(build)
+    def found(market: Market) -> T:
+        sources = (market.rulebook, market.settings, market.instruments, *market.occ.values())
+        known = market._from_reference.get(build)
+        if known is None or list(map(id, known[0])) != list(map(id, sources)):
+            known = market._from_reference[build] = sources, build(market)
+        return known[1]  # type: ignore[no-any-return]
+
+    return found
 
 
 def _firsts(rows: pl.DataFrame) -> pl.DataFrame:

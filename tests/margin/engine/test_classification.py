@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from margin.engine.groups import underlyings
 from margin.engine.securities import classify
 from margin.engine.valuation import value_securities
 from tests.margin.engine.test_occ_reference import PRODUCTS
@@ -175,3 +176,13 @@ def test_volatility_products_carry_their_beta(symbol, beta):
     instruments = """symbol,kind,underlying,multiplier,leverage,volatility_beta
         VX,future,VIX,1000,,; VXX,etn,,,,0.9; TWICE,fund,VXX,,2,; BEAR,fund,VIX,,-1,; UVXY,fund,,,1.5,"""
     assert terms(symbol, "volatility_beta", instruments=instruments) == (beta,)
+
+
+def test_a_copy_of_a_market_with_other_instruments_is_classified_by_its_own():
+    def market(kind):
+        return day_inputs(positions="account,symbol,quantity; A,ACME,1", instruments=f"symbol,kind; ACME,{kind}").market
+
+    first = market("stock")
+    copy = replace(first, instruments=market("etn").instruments)
+    kinds = [underlyings(it).filter(symbol="ACME")["kind"].item() for it in (first, copy, first)]
+    assert kinds == ["stock", "etn", "stock"]
