@@ -49,8 +49,7 @@ def is_demo(home: Path) -> bool:
 
 def environment(home: Path, inherited: Mapping[str, str]) -> dict[str, str]:
     kept = {name: value for name, value in inherited.items() if not name.startswith(FIRM_VARIABLES)}
-    # The firm is so small that sharing a table among threads costs more than it saves.
-    return {"POLARS_MAX_THREADS": "1"} | kept | {"TENPOINT_HOME": str(home)}
+    return kept | {"TENPOINT_HOME": str(home)}
 
 
 def build_once(home: Path, build: Callable[[], list[SignIn]]) -> list[SignIn]:

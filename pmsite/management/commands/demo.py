@@ -56,6 +56,7 @@ class Command(TenpointCommand):
         arguments = ["demo", "--home", str(home), "--port", str(options["port"])]
         arguments += [f"--{flag.replace('_', '-')}" for flag in ("no_serve", "json") if options[flag]]
         environment = demo_home.environment(home, os.environ) | {STAGE: KEPT if options["home"] else TEMPORARY}
+        environment.setdefault("POLARS_MAX_THREADS", "1")  # its tables are too small to share among threads
         program = [sys.executable, "-P", "-c", "from pmsite.cli import main; main()"]
         os.execve(sys.executable, program + arguments, environment)
 

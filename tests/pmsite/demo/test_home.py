@@ -20,8 +20,7 @@ def test_the_firms_own_home_is_refused_even_when_empty(home):
 
 def test_the_firms_database_queue_and_mail_are_not_inherited(tmp_path):
     names = ("TENPOINT_HOME", "TENPOINT_URL", "DATABASE_URL", "REDIS_URL", "EMAIL_HOST", "PATH")
-    expected = {"PATH": "set", "TENPOINT_HOME": str(tmp_path), "POLARS_MAX_THREADS": "1"}
-    assert environment(tmp_path, dict.fromkeys(names, "set")) == expected
+    assert environment(tmp_path, dict.fromkeys(names, "set")) == {"PATH": "set", "TENPOINT_HOME": str(tmp_path)}
 
 
 def test_a_finished_demo_is_reused(tmp_path):
