@@ -61,9 +61,9 @@ def test_a_full_database_is_said_plainly(cause, analyst, client_for):
 
 SCRIPT = """
 import resource, sys
-from margin.engine.pricing.kernel import _entry_point
+from margin.engine.compiling import entry_point
 
-@_entry_point
+@entry_point
 def double(x):
     return 2 * x
 
