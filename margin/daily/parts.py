@@ -34,7 +34,7 @@ Spread = Callable[[Work], list[pl.DataFrame]]  # every part's result, in order
 
 def in_place(work: Work) -> list[pl.DataFrame]:
     if work.meanwhile and work.series >= _WORTH_A_THREAD:
-        return [alongside(lambda: work.do(0, 1), work.meanwhile)]
+        return [alongside(lambda: work.do(0, 1), work.meanwhile)[0]]
     return [work.do(0, 1)]
 
 

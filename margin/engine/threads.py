@@ -30,16 +30,14 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], threads: int | None =
             yield waiting.popleft().result()
 
 
-def alongside(work: Callable[[], R], other: Callable[[], object]) -> R:
-    """Does `work` here while another thread does `other`, and waits for both."""
+def alongside(work: Callable[[], R], other: Callable[[], T]) -> tuple[R, T]:
+    """Does `work` here while another thread does `other`, and gives both results."""
     if _cores() < 2:
-        other()
-        return work()
+        theirs = other()
+        return work(), theirs
     with ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(other)
-        found = work()
-        waiting.result()
-    return found
+        return work(), waiting.result()
 
 
 def _cores() -> int:

@@ -3,7 +3,7 @@
 import io
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, datetime
 from functools import lru_cache
@@ -101,18 +101,8 @@ def detail_of(run: IntradayRun) -> IntradayDetail | None:
     return IntradayDetail.objects.filter(run=run).first()
 
 
-def live_lines(run: Run | None, numbers: Iterable[str] | None = None) -> dict[str, dict[str, Any]]:
-    """By account, its line in `revaluation_after(run)`. Empty if there is none."""
-    revaluation = revaluation_after(run)
-    detail = detail_of(revaluation) if revaluation else None
-    if detail is None:
-        return {}
-    rows = detail.accounts if numbers is None else detail.accounts.filter(pl.col("account").is_in(list(numbers)))
-    return {row["account"]: row for row in rows.iter_rows(named=True)}
-
-
 def live_figure(run: Run | None, name: str) -> dict[str, Any]:
-    """One column of `live_lines`. Callers share it and must not change it."""
+    """By account, one column of `revaluation_after(run)`, if there is one. Callers share it and must not change it."""
     revaluation = revaluation_after(run)
     return _column(revaluation, revaluation.when, name) if revaluation else {}
 

@@ -56,7 +56,6 @@ def analyse_run(actor: Actor, run: Run, progress: Progress | None = None) -> Ris
     report = progress or (lambda done, total, message: None)
     report(0, _STEPS, "Measuring concentration")
     stresser, result = stored.stresser_of(run), stored.result_of(run)
-    tables: dict[str, pl.DataFrame] = {}
 
     def search() -> tuple[pl.DataFrame, FirmReverseStress]:
         report(5, _STEPS, "Finding each account's point of no return")
@@ -64,8 +63,8 @@ def analyse_run(actor: Actor, run: Run, progress: Progress | None = None) -> Ris
             stresser, result, lambda done: report(min(30 + done, _STEPS), _STEPS, "Moving the market")
         )
 
-    no_return, firm = alongside(search, lambda: tables.update(_concentration(stresser, result)))
-    tables["no_return"] = no_return
+    searched, tables = alongside(search, lambda: _concentration(stresser, result))
+    tables["no_return"], firm = searched
     fields = {
         "tables": {name: storage.put_table(table) for name, table in tables.items()},
         "firm_json": msgspec.json.encode(firm).decode(),

@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -12,6 +11,7 @@ from accounts.actors import Role
 from accounts.models.staff import User
 from accounts.services.imports import import_paths
 from accounts.services.staff import SET_UP, create_user
+from margin.engine.threads import alongside
 from margin.services.closes import close_through
 from pmsite.demo import stories
 from pmsite.demo.feed import make_firm, write_feed
@@ -44,10 +44,11 @@ def install(folder: Path, last_day: date, progress: Progress) -> list[SignIn]:
     """Writes the feed into `folder`, and fills the database, which must be empty."""
     progress(0, 0, "Making up the firm")
     sign_ins = [SignIn(username, _password(), role.value, name) for username, role, name in PEOPLE]
-    with ThreadPoolExecutor(1) as pool:  # hashing a password is slow, and lets go of the interpreter's lock
-        written = pool.submit(_written_firm, last_day, folder)
-        staff = Staff(*(create_user(SET_UP, s.username, s.role, s.password, s.name) for s in sign_ins))
-        firm, folders = written.result()
+    staff, written = alongside(  # hashing a password is slow, and lets go of the interpreter's lock
+        lambda: Staff(*(create_user(SET_UP, s.username, s.role, s.password, s.name) for s in sign_ins)),
+        lambda: _written_firm(last_day, folder),
+    )
+    firm, folders = written
     for done, each in enumerate(folders):
         progress(done, len(folders), "Importing the feed")
         # Only an administrator may import the firm's settings.

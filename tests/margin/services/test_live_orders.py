@@ -16,7 +16,7 @@ from margin.models.intraday import IntradayRun
 from margin.models.restrictions import ManualRestriction
 from margin.services import order_start
 from margin.services.house_rules import approve_rule, propose_rule
-from margin.services.intraday import follow_posted, live_figures, live_lines
+from margin.services.intraday import follow_posted, live_figure, live_figures
 from margin.services.orders import check_order
 from margin.services.restrictions import restrict_account
 from tests.support import close, load, load_and_close, status
@@ -227,7 +227,7 @@ def test_a_price_for_what_nobody_holds_now_reaches_the_next_order_and_fill(post)
     post(prices="time,symbol,price; 12:01,XYZ,140")  # B's shares were called away
     assert post.buy("XYZ", 1500)["requirement_after"] == 750 + 0.15 * 1500 * 140
     post(trades=f"{TRADES}; 1,A,12:02,XYZ,1000,140")
-    line = live_lines(stored.latest_run())["A"]
+    line = {name: live_figure(stored.latest_run(), name)["A"] for name in ("equity", "requirement")}
     assert (line["equity"], line["requirement"]) == (25_000, 750 + 21_000)
 
 
