@@ -5,12 +5,17 @@ import logging
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
+
+# Numba notices a change only to the function's own file.
+_LANES_STAMP = hashlib.sha256((Path(__file__).parent / "pricing" / "lanes.py").read_bytes()).digest()
 
 
 class _CheckedFile(IndexDataCacheFile):
@@ -32,13 +37,14 @@ class _CheckedFile(IndexDataCacheFile):
 class _ForgivingCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file = _CheckedFile(
-            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
-        )
+        stamp = self._impl.locator.get_source_stamp(), _LANES_STAMP
+        self._cache_file = _CheckedFile(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first loads all that compiling needs, which takes half a second. Running needs only this."""
+        rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception as error:  # unpickling damaged bytes can raise anything
             log.warning("The compile cache in %s is damaged (%s), so it is compiled again.", self.cache_path, error)
             with suppress(OSError):

@@ -4,7 +4,7 @@ It works on the forward price y in units of the strike, with values compounded t
 is pure diffusion, dU/dt = σ²y²/2 × d²U/dy², with t the time left. Each series has a SIMD lane to itself, and lanes
 never mix. Fast-math stays off, so that a lane's result is the same to the bit wherever it sits.
 
-All that it calls lives in this file, because numba's cache notices changes to one file only.
+All that it calls lives in this file or `lanes`, because the compile cache notices changes to those two only.
 """
 
 import math
@@ -16,16 +16,15 @@ from numpy.typing import NDArray
 from margin.engine.compiling import entry_point
 from margin.engine.compiling import helper as helper
 from margin.engine.pricing.grid import MOST_NODES, Mesh
+from margin.engine.pricing.lanes import LANES as LANES
+from margin.engine.pricing.lanes import greater, load, repeated, store
 from margin.engine.pricing.options import Bools, Floats, Ints
-
-LANES = 32
 
 # One flat workspace holds each field's rows together: a row for each node, and in it a run of lanes. With fixed offsets
 # the compiler can see that fields do not overlap, which it needs to vectorise. Node 0 is deepest in the money.
 ROW = LANES
 _FIELD = (MOST_NODES + 2) * ROW + 8  # the odd cache line keeps the fields from competing for the same ones
-PRICE, BELOW, ABOVE, VALUE, PIVOT, SWEPT, COUPLING, _WORKSPACE = (field * _FIELD for field in range(8))
-STAGE = SWEPT  # each is finished with when the other is written, and one field less stays in cache
+PRICE, BELOW, ABOVE, VALUE, PIVOT, STAGE, COUPLING, _WORKSPACE = (field * _FIELD for field in range(8))
 # The head holds, for each lane: the implicit weight, and the exercise value's slope and level at both stages.
 WEIGHT, SLOPE_1, LEVEL_1, SLOPE_2, LEVEL_2, HEAD = (field * LANES for field in range(6))
 SIGN, DROP = SLOPE_1, LEVEL_1  # until the first step: the payoff's side, and any dividend on the day of expiry
@@ -56,32 +55,34 @@ class Series(NamedTuple):
 def _step(work: Floats, head: Floats, nodes: int) -> None:
     """One TR-BDF2 step in every lane. Eliminating towards the money and substituting back away from it lets each node
     take the greater of holding and exercising as it goes (Brennan-Schwartz). Rows 0 and nodes + 1 are zero padding."""
-    for i in range(nodes, 0, -1):
-        w = work[(i - 1) * ROW :]
-        for j in range(LANES):
-            below, above = head[WEIGHT + j] * w[ROW + BELOW + j], head[WEIGHT + j] * w[ROW + ABOVE + j]
-            value = w[ROW + VALUE + j]
-            known = value + below * (w[VALUE + j] - value) + above * (w[2 * ROW + VALUE + j] - value)
-            pivot = 1.0 / (1.0 + below + above - above * w[2 * ROW + COUPLING + j])
-            w[ROW + PIVOT + j], w[ROW + COUPLING + j] = pivot, below * pivot
-            w[ROW + SWEPT + j] = (known + above * w[2 * ROW + SWEPT + j]) * pivot
-    for i in range(nodes):
-        w = work[i * ROW :]
-        for j in range(LANES):
-            held = w[ROW + SWEPT + j] + w[ROW + COUPLING + j] * w[STAGE + j]
-            exercised = head[SLOPE_1 + j] * w[ROW + PRICE + j] + head[LEVEL_1 + j]
-            w[ROW + STAGE + j] = held if held > exercised else exercised
-    for i in range(nodes, 0, -1):
-        w = work[i * ROW :]
-        for j in range(LANES):
-            known = w[STAGE + j] + EXTRAPOLATION * (w[STAGE + j] - w[VALUE + j])
-            w[SWEPT + j] = (known + head[WEIGHT + j] * w[ABOVE + j] * w[ROW + SWEPT + j]) * w[PIVOT + j]
-    for i in range(nodes):
-        w = work[i * ROW :]
-        for j in range(LANES):
-            held = w[ROW + SWEPT + j] + w[ROW + COUPLING + j] * w[VALUE + j]
-            exercised = head[SLOPE_2 + j] * w[ROW + PRICE + j] + head[LEVEL_2 + j]
-            w[ROW + VALUE + j] = held if held > exercised else exercised
+    weight, zero, one = load(head, WEIGHT), repeated(0.0), repeated(1.0)
+    coupling = swept = zero
+    for at in range(nodes * ROW, 0, -ROW):
+        below, above = weight * load(work, BELOW + at), weight * load(work, ABOVE + at)
+        value, before, after = load(work, VALUE + at), load(work, VALUE + at - ROW), load(work, VALUE + at + ROW)
+        known = value + below * (before - value) + above * (after - value)
+        pivot = one / (one + below + above - above * coupling)
+        coupling, swept = below * pivot, (known + above * swept) * pivot
+        store(work, PIVOT + at, pivot)
+        store(work, COUPLING + at, coupling)
+        store(work, STAGE + at, swept)
+    _substitute(work, STAGE, head, SLOPE_1, nodes)
+    swept = zero
+    for at in range(nodes * ROW, 0, -ROW):
+        stage = load(work, STAGE + at)
+        known = stage + repeated(EXTRAPOLATION) * (stage - load(work, VALUE + at))
+        swept = (known + weight * load(work, ABOVE + at) * swept) * load(work, PIVOT + at)
+        store(work, VALUE + at, swept)
+    _substitute(work, VALUE, head, SLOPE_2, nodes)
+
+
+@helper
+def _substitute(work: Floats, field: int, head: Floats, exercise: int, nodes: int) -> None:
+    slope, level, value = load(head, exercise), load(head, exercise + LANES), repeated(0.0)
+    for at in range(ROW, (nodes + 1) * ROW, ROW):
+        held = load(work, field + at) + load(work, COUPLING + at) * value
+        value = greater(held, slope * load(work, PRICE + at) + level)
+        store(work, field + at, value)
 
 
 @helper
