@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -34,6 +34,7 @@ class Calendar:
     def is_business_day(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self.closures and day not in _nyse_days(day.year, "public")
 
+    @lru_cache(maxsize=4096)  # noqa: B019 (a calendar is a small value; a close asks the same for every account)
     def shift(self, day: date, business_days: int) -> date:
         """The business day that many after `day`, or before it if negative."""
         step = timedelta(days=1 if business_days > 0 else -1)

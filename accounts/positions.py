@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import polars as pl
 from django.db import connection
 from django.db.models import QuerySet
 
 from accounts import books
+from accounts.feeds.names import distinct, places_in, position_keys
 from accounts.feeds.symbols import INDEX_OF_ROOT, option_terms
 from accounts.importing import bulk
 from accounts.importing.batch import Change
@@ -63,14 +65,11 @@ def follow_import(record: FeedImport, changes: Sequence[Change]) -> None:
 
 def _changes(before: pl.DataFrame, after: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
     """The places in `after` of what is new or has another quantity, and the rows of `before` that it lacks."""
-    both = pl.concat(rows["account", "symbol"] for rows in (before, after))
-    # One number for the two names, which millions of rows join on in a fraction of the time and memory.
-    account, symbol = (names.cast(pl.Enum(names.unique())).to_physical().cast(pl.Int64) for names in both)
-    keys = account * 2**32 + symbol
-    was = pl.DataFrame({"key": keys[: before.height], "was": before["quantity"]}).with_row_index("was_at")
-    now = pl.DataFrame({"key": keys[before.height :], "now": after["quantity"]}).with_row_index("at")
-    differing = was.join(now, on="key", how="full").filter(pl.col("was").ne_missing(pl.col("now")))
-    return differing["at"].drop_nulls(), before[differing.filter(pl.col("at").is_null())["was_at"]]
+    old, new = position_keys(before, after)
+    was, kept = places_in(new, old), np.zeros(before.height + 1, dtype=bool)
+    kept[was] = True
+    same = np.append(before["quantity"].to_numpy(), np.nan)[was] == after["quantity"].to_numpy()
+    return pl.Series(np.flatnonzero(~same), dtype=pl.UInt32), before.filter(~kept[:-1])
 
 
 def rebuild() -> tuple[int, int]:
@@ -161,7 +160,7 @@ def _with_underlyings(rows: pl.DataFrame) -> pl.DataFrame:
         bare = root if root in known else root.strip("0123456789") or root  # FLEX 2SPY, and adjusted AMD1
         return stated.get(root) or INDEX_OF_ROOT.get(bare) or dotted.get(bare, bare)
 
-    symbols = rows.select("symbol").unique().with_columns(root=option_terms(pl.col("symbol")).struct.field("root"))
+    symbols = distinct(rows["symbol"]).to_frame().with_columns(root=option_terms(pl.col("symbol")).struct.field("root"))
     roots = {root: of_root(root) for root in symbols["root"].drop_nulls().unique()}
     own = pl.col("symbol").replace_strict(stated, default=None, return_dtype=pl.String)
     found = symbols.select("symbol", underlying=pl.coalesce(own, pl.col("root").replace(roots), "symbol"))

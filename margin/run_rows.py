@@ -20,25 +20,29 @@ def run_totals(result: DayResult) -> dict[str, Any]:
 
 
 def account_rows(run: Run, result: DayResult) -> list[AccountResult]:
+    return [AccountResult(**values) for values in account_values(run, result)]
+
+
+def account_values(run: Run, result: DayResult) -> list[dict[str, Any]]:
     accounts = {number: ids for number, *ids in Account.objects.values_list("number", "id", "customer_id")}
     customers = dict(Customer.objects.values_list("code", "id"))
     return [
-        AccountResult(
-            run=run,
-            account_id=accounts[number][0],
-            customer_id=customers.get(account.customer, accounts[number][1]),  # an import may have merged it away
-            cash=account.figures.cash,
-            long_value=account.figures.long_value,
-            short_value=account.figures.short_value,
-            equity=account.figures.equity,
-            requirement=account.figures.requirement,
-            excess=account.figures.excess,
-            deficiency=account.deficiency,
-            deduction=account.deduction,
-            restrictions=" ".join(account.restriction_codes),
-            positions=account.figures.positions,
-            complete=account.complete,
-            flags=f" {' '.join(account.flags)} ",
-        )
+        {
+            "run_id": run.pk,
+            "account_id": accounts[number][0],
+            "customer_id": customers.get(account.customer, accounts[number][1]),  # an import may have merged it away
+            "cash": account.figures.cash,
+            "long_value": account.figures.long_value,
+            "short_value": account.figures.short_value,
+            "equity": account.figures.equity,
+            "requirement": account.figures.requirement,
+            "excess": account.figures.excess,
+            "deficiency": account.deficiency,
+            "deduction": account.deduction,
+            "restrictions": " ".join(account.restriction_codes),
+            "positions": account.figures.positions,
+            "complete": account.complete,
+            "flags": f" {' '.join(account.flags)} ",
+        }
         for number, account in result.accounts.items()
     ]

@@ -1,6 +1,7 @@
 """The `tenpoint` command: the product's own commands, and Django's."""
 
 import ast
+import atexit
 import gc
 import io
 import os
@@ -14,6 +15,7 @@ from pmsite import home
 
 FIRST = ("demo", "serve", "margin", "import", "close", "status")
 NEED_A_HOME = ("migrate", "showmigrations", "makemigrations", "shell", "dbshell", "dumpdata", "loaddata")
+_BRIEF = {"margin", "import", "close", "status", "stress", "revalue", "whatif", "replay"}
 _TUNING = {
     "OPENBLAS_NUM_THREADS": "1",  # no dense matrix here is large, and idle threads spin
     # Polars' allocator: reuse large blocks across threads, rather than ask the system for fresh pages each time.
@@ -26,7 +28,10 @@ def main(argv: list[str] | None = None) -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "pmsite.settings"
     for name, value in _TUNING.items():
         os.environ.setdefault(name, value)
-    gc.set_threshold(50_000)  # start-up and a close make many objects and few cycles
+    # Start-up and a close make many objects and few cycles, and what ends within the minute need hardly look for them.
+    gc.set_threshold(2_000_000 if set(arguments[:1]) & _BRIEF else 50_000)
+    atexit.register(gc.freeze)  # the system takes the memory back faster than a last collection would
+    sys.setswitchinterval(0.001)  # a thread back from array work must not wait long behind one that runs Python
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no minus sign, nor most customers' names
         sys.stdout.reconfigure(encoding="utf-8")
     try:

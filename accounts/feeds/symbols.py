@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from accounts.feeds import names
 from accounts.feeds.dates import MONTHS, parse_date
 
 MAX_LENGTH = 40
@@ -131,7 +132,7 @@ def respell(symbols: pl.Series, odd: set[str] | None = None) -> tuple[dict[str, 
 
     `odd` gains those that are neither a plain ticker nor a listed option, which are few.
     """
-    distinct = symbols.unique().drop_nulls().to_frame("written")
+    distinct = names.distinct(symbols).drop_nulls().to_frame("written")
     if distinct["written"].str.contains(r"^[A-Z]{1,9}$").all():
         return {}, {}
     written, expiry = pl.col("written"), pl.col("written").str.slice(-15, 6)

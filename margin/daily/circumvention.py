@@ -6,12 +6,14 @@ from typing import Any
 
 import polars as pl
 
+from accounts.feeds.names import distinct
 from accounts.money import cents
 from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
 from margin.daily.results import AccountDay
 from margin.engine import kinds
 from margin.engine.concentration import unit_exposures
+from margin.engine.series import Series
 from margin.rules import circumvention
 from margin.rules.circumvention import Finding, Line, ThinHedge
 
@@ -36,8 +38,11 @@ def find_circumvention(
 
 def _split_accounts(accounts: Accounts, book: MarginedBook, inputs: DayInputs) -> Iterator[Finding]:
     owners = inputs.accounts.select("account", "customer")
-    trades = inputs.live_trades.join(owners, on="account", how="left", maintain_order="left")
-    trades = trades.with_columns(customer=pl.coalesce("customer", "account"))
+    traders = distinct(inputs.live_trades["account"]).to_frame().join(owners, on="account", how="left")
+    traders = traders.with_columns(customer=pl.coalesce("customer", "account"))
+    trades = inputs.live_trades.join(
+        traders.filter(pl.col("customer").is_duplicated()), "account", maintain_order="left"
+    )
     trades = _both_ways(trades, ["customer", "symbol"], "account", "quantity")
     if trades.is_empty():
         return
@@ -56,7 +61,7 @@ def _equivalents(
     accounts: Accounts, book: MarginedBook, replayed: pl.DataFrame, inputs: DayInputs
 ) -> Iterator[Finding]:
     settings, series = inputs.market.settings, book.series.frame
-    series = series.filter(pl.col("symbol").is_in(replayed["symbol"].unique().implode()))
+    series = Series.of(series, distinct(replayed["symbol"])).frame
     if series["base"].n_unique() == series.height:
         return
     delta = pl.col("shares").abs() / (pl.col("shares_per_unit").fill_null(1.0) * pl.col("multiplier"))
@@ -106,7 +111,8 @@ def _thin_hedges(accounts: Accounts, details: dict[str, pl.DataFrame], inputs: D
     passed = day_trades.filter(verdict="hedge").drop_nulls("unit_before").to_dicts() if day_trades.height else []
     thin = [it for it in passed if circumvention.barely_passes(cents(it["unit_before"]), cents(it["cut"]), settings)]
     if thin:
-        trades = details["trades"].filter(pl.col("account").is_in({it["account"] for it in thin}))
+        named = {id for it in thin for id in (*it["opening_ids"], *it["closing_ids"])}
+        trades = details["trades"].filter(pl.col("id").is_in(named))
         trades = trades.with_columns(amount=pl.col("quantity") * pl.col("unit_cost"))
         fills = _in_time_order(trades, "account", "symbol")
         for it in thin:

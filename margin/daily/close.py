@@ -1,6 +1,6 @@
 """The prior close's state and today's inputs, to today's state."""
 
-from functools import cache, partial
+from functools import partial
 
 import polars as pl
 
@@ -16,16 +16,20 @@ from margin.daily.inputs import ClosedDay, DayInputs
 from margin.daily.linked import linked_accounts
 from margin.daily.results import AccountDay, DayResult
 from margin.daily.risk import apply_risk, stress_book
+from margin.engine.threads import begun
 from margin.rules.eligibility import Holds, paperwork_flags, product_flags
 from margin.rules.leverage import judge_leverage
 from margin.rules.restrictions import call_restrictions
 
+_WORTH_A_THREAD = 5_000  # series
+
 
 def close_day(inputs: DayInputs) -> ClosedDay:
     book = margin_book(inputs, for_stress=True)
-    judged = cache(partial(_judged, book, inputs))  # stress needs none of it, so the two can go on at once
-    stressed = stress_book(book, inputs, meanwhile=judged)
-    result, details = judged()
+    # Stress needs none of what is judged, so the two can go on at once.
+    with begun(partial(_judged, book, inputs), book.series.frame.height >= _WORTH_A_THREAD) as judged:
+        stressed = stress_book(book, inputs, meanwhile=judged)
+        result, details = judged()
     details["stress"] = apply_risk(result, book, inputs, stressed)
     return ClosedDay(result, book.series.frame, book.positions, details)
 

@@ -4,9 +4,11 @@ from collections import defaultdict
 from decimal import Decimal
 from typing import Any
 
+import msgspec
 import polars as pl
 from msgspec.structs import replace
 
+from accounts.feeds.names import places_in, position_keys
 from accounts.money import ZERO, cents
 from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
@@ -48,11 +50,10 @@ def apply_conduct(accounts: dict[str, AccountDay], book: MarginedBook, inputs: D
         accounts[number].flags.append("unpriced_trades")
 
     fills: dict[str, list[Fill]] = defaultdict(list)
-    both_ways = ((pl.col("opening") != 0).any() & (pl.col("closing") != 0).any()).over("account", "symbol")
-    candidates = session.trades.with_columns(step=session.orders).filter(both_ways)
+    candidates = _opened_and_closed(session.trades.with_columns(step=session.orders))
     counts = dict(session.trades["account"].value_counts().rows())
-    for number, *fill in candidates.select("account", *Fill._fields).iter_rows():
-        fills[number].append(Fill(*fill))
+    for number, fill in zip(candidates["account"].to_list(), candidates[Fill._fields].rows(), strict=True):
+        fills[number].append(Fill._make(fill))
     deposits = _deposits(session, book, inputs)
     openings = session.openings.rows_by_key("account", unique=True)
     rows = []
@@ -65,9 +66,22 @@ def apply_conduct(accounts: dict[str, AccountDay], book: MarginedBook, inputs: D
         "openings": session.openings,
         "steps": session.steps,
         "trades": session.trades,
-        "day_trades": pl.DataFrame(rows, schema=DAY_TRADES, orient="row"),
+        "day_trades": _table(rows),
         "unexplained": unexplained,
     }
+
+
+def _table(rows: list[tuple[Any, ...]]) -> pl.DataFrame:
+    """Column by column, and lists by way of JSON: Polars would make a series of each."""
+
+    def column(values: tuple[Any, ...], kind: pl.DataType) -> pl.Series:
+        if isinstance(kind, pl.List):
+            return pl.Series([msgspec.json.encode(it).decode() for it in values]).str.json_decode(kind)
+        return pl.Series(values, dtype=kind)
+
+    if not rows:
+        return DAY_TRADES.to_frame()
+    return pl.DataFrame(list(map(column, zip(*rows, strict=True), DAY_TRADES.values())), DAY_TRADES)
 
 
 def _deposits(session: Session, book: MarginedBook, inputs: DayInputs) -> dict[str, Decimal]:
@@ -79,6 +93,13 @@ def _deposits(session: Session, book: MarginedBook, inputs: DayInputs) -> dict[s
         for number, value, rise in values.join(rises, on="account").iter_rows():
             deposits[number] = day_trading.deposit_value(deposits[number], cents(value), cents(rise))
     return deposits
+
+
+def _opened_and_closed(trades: pl.DataFrame) -> pl.DataFrame:
+    """The trades in those positions that the day both added to and cut."""
+    (key,) = position_keys(trades)
+    opened, closed = (key[(trades[part] != 0).to_numpy()] for part in ("opening", "closing"))
+    return trades.filter((places_in(key, opened) >= 0) & (places_in(key, closed) >= 0))
 
 
 def _deepest(session: Session) -> pl.DataFrame:

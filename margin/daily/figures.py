@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from accounts.feeds.names import distinct
 from accounts.money import cents
 from margin.daily.holds import special_holdings
 from margin.daily.inputs import DayInputs
@@ -74,13 +75,13 @@ class MarginedBook:
 def margin_book(inputs: DayInputs, *, for_stress: bool = False) -> MarginedBook:
     entries = roster(inputs)
     positions = _with_last_positions(inputs, [entry.account for entry in entries if entry.missing])
-    wanted = pl.concat([positions["symbol"].unique(), inputs.symbols])
+    wanted = pl.concat([distinct(positions["symbol"]), inputs.symbols])
     if for_stress:
         table = pl.concat(inputs.spread(pricing(wanted, inputs.market)), how="vertical_relaxed", rechunk=True)
     else:
         table = value_securities(wanted, inputs.market)
     table = _at_trade_prices(table, positions, inputs, for_stress)
-    active = set(inputs.movements["account"].unique())
+    active = set(distinct(inputs.movements["account"]))
     compared = [
         it.account for it in entries if not it.missing and (it.account in active or inputs.last_fed(it.account))
     ]

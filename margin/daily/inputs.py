@@ -9,6 +9,7 @@ import msgspec
 import polars as pl
 
 from accounts.errors import Refused
+from accounts.feeds.names import distinct
 from accounts.feeds.results import Feed
 from accounts.feeds.schema import OCC_REFERENCE
 from accounts.firm_settings import FirmSettings
@@ -80,7 +81,7 @@ class DayInputs:
     def listed(self) -> pl.Series:
         """The symbols that today's positions and trades name. Only an action needs them."""
         both = pl.concat([self.positions["symbol"], self.trades["symbol"]])
-        return both.unique() if self.market.actions else both.clear()
+        return distinct(both) if self.market.actions else both.clear()
 
     @cached_property
     def net_transfers(self) -> dict[str, Decimal]:
@@ -129,10 +130,10 @@ class DayInputs:
         book = self.opening
         delivered = book.expired.filter(pl.col("delivered") != 0).select("account", symbol="underlying")
         parts = [held, book.entries, delivered, self.movements, *([] if held is book.carried else [book.carried])]
-        rows = pl.concat(part.lazy().select("account", "symbol") for part in parts)
+        rows = pl.concat(part["account", "symbol"] for part in parts)
         if accounts is not None:
             rows = rows.filter(pl.col("account").is_in(accounts.implode()))
-        return rows.select(pl.col("symbol").unique()).collect().to_series()
+        return distinct(rows["symbol"])
 
     @cached_property
     def _standing_trades(self) -> pl.DataFrame:

@@ -12,11 +12,9 @@ from margin.engine.revaluation import with_every_volatility
 from margin.engine.scenarios import Scenario
 from margin.engine.series import Holdings, Series
 from margin.engine.stress import Outcome, Stresser, shares
-from margin.engine.threads import alongside
 from margin.engine.valuation import value_securities
 
 Tables = dict[str, pl.DataFrame]
-_WORTH_A_THREAD = 5_000  # series
 
 
 @dataclass(frozen=True)
@@ -33,8 +31,6 @@ Spread = Callable[[Work], list[pl.DataFrame]]  # every part's result, in order
 
 
 def in_place(work: Work) -> list[pl.DataFrame]:
-    if work.meanwhile and work.series >= _WORTH_A_THREAD:
-        return [alongside(lambda: work.do(0, 1), work.meanwhile)[0]]
     return [work.do(0, 1)]
 
 

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from decimal import Decimal
 
+import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from accounts.feeds.names import distinct, index_in
 from accounts.money import ZERO
 from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
@@ -21,7 +23,7 @@ Stressed = tuple[list[Scenario], Outcome, NameGap]
 
 
 def stress_book(book: MarginedBook, inputs: DayInputs, meanwhile: Callable[[], object] | None = None) -> Stressed:
-    """`meanwhile` is called only if the book is large or workers take part."""
+    """`meanwhile` is called only if workers take part."""
     stresser = SpreadStresser(book.series, inputs.market, book.holdings, inputs.spread, meanwhile)
     return run_standard(stresser, inputs.policy.scenarios)
 
@@ -52,9 +54,12 @@ def apply_risk(
 
 def stress_losses(consequences: pl.DataFrame) -> dict[str, Decimal]:
     """For each customer and the firm, its accounts' losses in the one scenario where their sum is greatest."""
-    by_customer = consequences.group_by("customer", "scenario").agg(pl.sum("loss"))
-    firm = by_customer.group_by("scenario").agg(pl.sum("loss")).select(pl.max("loss").fill_null(0)).item()
-    losses = dict(by_customer.group_by("customer").agg(pl.max("loss")).rows()) | {FIRM: firm}
+    customers, scenarios = distinct(consequences["customer"]), distinct(consequences["scenario"])
+    cell = index_in(consequences["customer"], customers), index_in(consequences["scenario"], scenarios)
+    sums = np.zeros((len(customers), len(scenarios)), dtype=np.int64)
+    np.add.at(sums, cell, consequences["loss"].to_numpy())
+    losses = dict(zip(customers, sums.max(axis=1, initial=0).tolist(), strict=True))
+    losses[FIRM] = sums.sum(axis=0).max(initial=0)
     return {holder: from_cents(loss) for holder, loss in losses.items()}
 
 

@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from accounts.feeds.names import distinct
 from accounts.feeds.symbols import option_terms
 from margin.daily.inputs import PORTFOLIO_TYPES, DayInputs
 from margin.daily.unexplained import find_residue
@@ -69,10 +70,10 @@ def described(accounts: pl.Series, inputs: DayInputs) -> pl.DataFrame:
 def roster(inputs: DayInputs) -> list[Entry]:
     """The portfolio margin accounts in today's feed, in the prior close, or on the books and yet to be fed."""
     before = inputs.prior.result.accounts if inputs.prior else {}
-    named = set(inputs.positions["account"].unique())
-    holding = set(inputs.positions.filter(pl.col("quantity") != 0)["account"].unique())
+    named = set(distinct(inputs.positions["account"]))
+    holding = set(distinct(inputs.positions["account"].filter(inputs.positions["quantity"] != 0)))
     cash = dict(inputs.balances.drop_nulls("cash").select("account", "cash").iter_rows())
-    fed = named | {*inputs.balances["account"], *inputs.trades["account"].unique(), *inputs.transfers["account"]}
+    fed = named | {*inputs.balances["account"], *distinct(inputs.trades["account"]), *inputs.transfers["account"]}
     waiting = inputs.accounts.filter(pl.col("first_seen").is_null(), (pl.col("opened") <= inputs.day).fill_null(True))[
         "account"
     ]

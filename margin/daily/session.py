@@ -6,11 +6,12 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
+from accounts.feeds.names import distinct
 from accounts.feeds.schema import POINTS
 from margin.daily.figures import MarginedBook
 from margin.daily.fills import step_keys
 from margin.daily.inputs import DayInputs
-from margin.daily.steps import by_owner, cash_flows, last_known, opening_cash, split_trades
+from margin.daily.steps import by_owner, cash_flows, last_known, opening_cash, split_rows
 from margin.engine import kinds
 from margin.engine.expiry import DIRECTION
 from margin.engine.flags import Flag
@@ -35,12 +36,15 @@ class Session:
 def replay_session(book: MarginedBook, inputs: DayInputs) -> Session:
     covered = pl.col("account").is_in(book.accounts.implode())
     moves, transfers = inputs.movements.filter(covered), inputs.live_transfers.filter(covered)
-    accounts = pl.concat([moves["account"], transfers["account"]]).unique().sort()
+    accounts = distinct(pl.concat([moves["account"], transfers["account"]])).sort()
     start = book.at_the_open(accounts, inputs)
-    series = _before_expiry(last_known(book.series, inputs, inputs.symbols_of(accounts, start)), inputs)
-    row = index_in(moves["symbol"], series.frame["symbol"])
-    flows = cash_flows(series, moves)
-    moves = split_trades(start, moves).with_columns(
+    # Finding the symbols of many positions takes longer than keeping all that were valued.
+    symbols = book.series.frame["symbol"]
+    symbols = symbols if start.height > 2 * len(symbols) else inputs.symbols_of(accounts, start)
+    series = _before_expiry(last_known(book.series, inputs, symbols), inputs)
+    holdings, row = book.holdings_of(series, start, accounts), series.rows_of(moves["symbol"])
+    owner, flows = index_in(moves["account"], accounts), cash_flows(series, moves, row)
+    moves = split_rows(holdings, moves, owner, row).with_columns(
         key=step_keys(moves, timedelta(seconds=inputs.market.rulebook.day_trading.legs_seconds)),
         cash=flows,
         gain=flows + series.amounts("value")[row] * moves["quantity"].to_numpy(),
@@ -55,10 +59,9 @@ def replay_session(book: MarginedBook, inputs: DayInputs) -> Session:
     ).with_row_index("place")
 
     ordered = moves.sort("step", "place")
-    holdings = book.holdings_of(series, start, accounts)
     legs = Legs(
         ordered["step"].to_numpy(),
-        index_in(ordered["account"], accounts),
+        owner[ordered["place"].to_numpy()],
         ordered["series"].to_numpy(),
         ordered["quantity"].to_numpy(),
     )

@@ -6,6 +6,7 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
+from accounts.feeds.names import position_keys
 from accounts.feeds.schema import POINTS
 from accounts.money import ZERO, cents
 from margin.daily.aftermath import late_cash, late_shares
@@ -13,8 +14,9 @@ from margin.daily.figures import MarginedBook
 from margin.daily.inputs import DayInputs
 from margin.daily.opening import HELD
 from margin.engine.flags import Flag
+from margin.engine.replay import running_positions
 from margin.engine.requirement import margin_holdings
-from margin.engine.series import Floats, Series, index_in
+from margin.engine.series import Floats, Holdings, Ints, Series, index_in
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,13 @@ def stages_of(numbers: list[str], book: MarginedBook, inputs: DayInputs) -> dict
     start, moves = book.at_the_open(accounts, inputs), inputs.movements.filter(chosen)
     series = last_known(book.series, inputs, inputs.symbols_of(accounts, start))
 
-    def excess(positions: pl.DataFrame, cash: Floats) -> list[Decimal]:
-        margins = margin_holdings(series, book.holdings_of(series, positions, accounts))
+    def excess(positions: pl.DataFrame | Holdings, cash: Floats) -> list[Decimal]:
+        held = positions if isinstance(positions, Holdings) else book.holdings_of(series, positions, accounts)
+        margins = margin_holdings(series, held)
         totals = zip(
             (cash + margins.long_value - margins.short_value).tolist(), margins.requirement.tolist(), strict=True
         )
         return [cents(equity) - cents(requirement) for equity, requirement in totals]
-
-    def with_moves(quantity: pl.Expr) -> list[Decimal]:
-        made = moves.select("account", "symbol", "price", quantity=quantity)
-        return excess(
-            pl.concat([start, made.select(HELD)]), funded + by_owner(accounts, made, cash_flows(series, made))
-        )
 
     cash, transfers = opening_cash(series, accounts, inputs), inputs.live_transfers.filter(chosen)
     funded = cash + by_owner(accounts, transfers, transfers["amount"].to_numpy())
@@ -62,9 +59,17 @@ def stages_of(numbers: list[str], book: MarginedBook, inputs: DayInputs) -> dict
         moved = [level + inputs.net_transfers.get(number, ZERO) for number, level in zip(numbers, market, strict=True)]
         columns = [market, moved, moved, moved]
     else:
-        moves, source, quantity = split_trades(start, moves), pl.col("source"), pl.col("quantity")
+        began, source, quantity = book.holdings_of(series, start, accounts), pl.col("source"), pl.col("quantity")
+        mover, row = index_in(moves["account"], accounts), series.rows_of(moves["symbol"])
+        moves = split_rows(began, moves, mover, row)
+
+        def with_moves(quantity: pl.Expr) -> list[Decimal]:
+            made = moves.select("account", "price", quantity=quantity)
+            flows = by_owner(accounts, made, cash_flows(series, made, row))
+            return excess(began.with_trades(mover, row, made["quantity"].to_numpy()), funded + flows)
+
         columns = [
-            excess(start, cash),
+            excess(began, cash),
             with_moves(quantity * (source == "transfer")),
             with_moves(pl.when(source == "trade").then("opening").otherwise(quantity)),
             with_moves(quantity),
@@ -107,32 +112,36 @@ def opening_cash(series: Series, accounts: pl.Series, inputs: DayInputs) -> Floa
 
 def split_trades(start: pl.DataFrame, trades: pl.DataFrame) -> pl.DataFrame:
     """Adds the position `before` each trade, and its `closing` and `opening` parts. A trade through zero has both."""
+    held, traded = position_keys(start, trades)
+    return _split(trades, running_positions(held, start["quantity"].to_numpy(), traded, trades["quantity"].to_numpy()))
+
+
+def split_rows(start: Holdings, trades: pl.DataFrame, owner: Ints, row: Ints) -> pl.DataFrame:
+    """As `split_trades`, for a caller that has numbered each trade's owner and series already."""
+    held, traded = start.owner << 32 | start.series, owner << 32 | row
+    return _split(trades, running_positions(held, start.quantity, traded, trades["quantity"].to_numpy()))
+
+
+def _split(trades: pl.DataFrame, after: Floats) -> pl.DataFrame:
     quantity, before = pl.col("quantity"), pl.col("before")
-    held = start.select("account", "symbol", overnight="quantity")
     against = quantity * before < 0
     return (
-        trades.join(held, on=["account", "symbol"], how="left", maintain_order="left")
-        .with_columns(
-            before=(pl.col("overnight").fill_null(0.0) + quantity.cum_sum().over("account", "symbol") - quantity).round(
-                8
-            )
-        )
+        trades.with_columns(before=(pl.Series(after, dtype=pl.Float64) - trades["quantity"]).round(8))
         .with_columns(
             closing=pl.when(against)
             .then(quantity.sign() * pl.min_horizontal(quantity.abs(), before.abs()))
             .otherwise(0.0)
         )
         .with_columns(opening=(quantity - pl.col("closing")).round(8))
-        .drop("overnight")
     )
 
 
-def cash_flows(series: Series, trades: pl.DataFrame) -> Floats:
+def cash_flows(series: Series, trades: pl.DataFrame, row: Ints | None = None) -> Floats:
     """What each trade adds to cash. A future costs nothing, but settles from its trade price to today's.
 
-    A row with no price, such as a transfer, moves no cash.
+    A row with no price, such as a transfer, moves no cash. `row` is each trade's in `series`, if the caller has it.
     """
-    row = index_in(trades["symbol"], series.frame["symbol"])
+    row = index_in(trades["symbol"], series.frame["symbol"]) if row is None else row
     cost = trades["price"].to_numpy() * series.amounts("multiplier")[row] * series.amounts("fx")[row]
     return trades["quantity"].to_numpy() * np.nan_to_num(series.amounts("settlement")[row] - cost)
 

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
 import polars as pl
 
+from accounts.feeds.names import position_keys
 from margin.daily.inputs import DayInputs
 from margin.daily.opening import HELD
 from margin.engine.expiry import DELIVERS, EXERCISED, PHYSICAL
@@ -18,6 +20,7 @@ _CHANGES = pl.Schema(
     dict.fromkeys(_KEY, pl.String()) | dict.fromkeys(("before", "traded", "after", "difference"), pl.Float64())
 )
 _DIFFERENCE = pl.col("difference")
+_WORTH_SIFTING = 50_000  # positions
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ def find_residue(accounts: Sequence[str], series: pl.DataFrame, inputs: DayInput
     if not accounts:
         return Residue()
     sources = {"before": inputs.opening_positions, "traded": inputs.movements, "after": inputs.positions}
+    if inputs.positions.height > _WORTH_SIFTING:
+        sources = _unbalanced(sources)
     rows = pl.concat(
         [table.lazy().select(*_KEY, pl.col(HELD[-1]).alias(name)) for name, table in sources.items()], how="diagonal"
     )
@@ -64,6 +69,19 @@ def find_residue(accounts: Sequence[str], series: pl.DataFrame, inputs: DayInput
         changes.filter(fraction, ~at_the_last),
         pl.concat([contrary, changes.filter(at_the_last)]),
     )
+
+
+def _unbalanced(sources: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """Only the rows of the positions that do not add up exactly, which are few."""
+    keys = position_keys(*sources.values())
+    signed = [table["quantity"].to_numpy() * (1 if name == "after" else -1) for name, table in sources.items()]
+    every = np.concatenate(keys)
+    order = np.argsort(every, kind="stable")
+    position = np.empty(len(order), dtype=np.int64)
+    position[order] = np.cumsum(np.diff(every[order], prepend=-1) > 0)
+    odd = np.bincount(position, np.concatenate(signed))[position] != 0
+    own = np.split(odd, np.cumsum([len(it) for it in keys])[:-1])
+    return {name: table.filter(rows) for (name, table), rows in zip(sources.items(), own, strict=True)}
 
 
 def _differing(rows: pl.LazyFrame) -> pl.DataFrame:

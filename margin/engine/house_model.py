@@ -26,6 +26,11 @@ MODELLABLE = (
     & pl.all_horizontal(pl.col("spot", "net_strike", "expiry", "right").is_not_null())
     & pl.any_horizontal(pl.col("price", "supplied_volatility").is_not_null())
 )
+# What `model_terms` and `marks_and_sizes` read.
+MODEL_INPUTS = (
+    *("underlying", "expiry", "settles_at_open", "shares_per_unit", "dividend_yield", "on_future", "cash_settled"),
+    *("group", "spot", "net_strike", "right", "american", "price", "multiplier", "fx"),
+)
 
 
 def with_model_values(
@@ -112,7 +117,7 @@ def _with_own_volatility(options: pl.DataFrame, market: Market) -> pl.DataFrame:
     priced = options["price"].is_not_null().to_numpy()
     solved = np.full(options.height, np.nan)
     if priced.any():
-        quoted = options.filter(priced)
+        quoted = options[MODEL_INPUTS].filter(priced)
         solved[priced] = implied_volatility(model_terms(quoted, market), quoted["price"].to_numpy())
     implied = pl.Series(solved).fill_nan(None)
     return options.with_columns(

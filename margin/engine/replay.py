@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from accounts.feeds.names import places_in
 from accounts.feeds.schema import POINTS
 from margin.engine.pairings import saved_by_step
 from margin.engine.requirement import ClassTotals, Layout, Portfolio, charge, conversion_loss
@@ -78,16 +79,20 @@ def replay(series: Series, start: Holdings, legs: Legs, steps: int) -> Replay:
 
 def _positions_after(start: Holdings, legs: Legs, width: int) -> Floats:
     held, traded = start.owner * width + start.series, legs.owner * width + legs.series
-    by_key, order = np.argsort(held, kind="stable"), np.argsort(traded, kind="stable")
-    at = np.append(by_key, len(held))[np.searchsorted(held[by_key], traded)]
-    after = np.where(np.append(held, -1)[at] == traded, np.append(start.quantity, 0.0)[at], 0.0)
-    after[order] += _running_totals(traded[order], legs.quantity[order])
-    return pl.Series(after).round(8).to_numpy()
+    return pl.Series(running_positions(held, start.quantity, traded, legs.quantity)).round(8).to_numpy()
 
 
-def _running_totals(key: Ints, amounts: Floats) -> Floats:
-    """Of rows sorted by `key`. Each key's is a sum of its own, so that no other's size costs it precision."""
-    totals, follows = amounts.copy(), np.append(key[1:] == key[:-1], False)
+def running_positions(held: Ints, start: Floats, traded: Ints, quantity: Floats) -> Floats:
+    """The position after each trade, in turn. `held` and `traded` number the positions that they belong to."""
+    order, after = np.argsort(traded, kind="stable"), np.empty(len(traded))
+    traded = traded[order]
+    after[order] = np.append(start, 0.0)[places_in(traded, held)] + _running_totals(traded, quantity[order])
+    return after
+
+
+def _running_totals(key: Ints, totals: Floats) -> Floats:
+    """In place, of rows sorted by `key`. Each key's is a sum of its own, so that no other's size costs it precision."""
+    follows = np.append(key[1:] == key[:-1], False)
     rows = np.flatnonzero(np.diff(key, prepend=-1))
     while len(rows := rows[follows[rows]] + 1):
         totals[rows] += totals[rows - 1]

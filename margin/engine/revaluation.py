@@ -12,7 +12,7 @@ from accounts.feeds.schema import POINTS
 from margin.engine import kinds
 from margin.engine.bonds import Bonds, has_cash_flows
 from margin.engine.groups import ON_VOLATILITY
-from margin.engine.house_model import MODELLABLE, marks_and_sizes, model_terms, with_volatilities
+from margin.engine.house_model import MODEL_INPUTS, MODELLABLE, marks_and_sizes, model_terms, with_volatilities
 from margin.engine.market import Market
 from margin.engine.pricing import Options
 from margin.engine.pricing.values import Pricer
@@ -83,7 +83,7 @@ class Revaluer:
 
     @cached_property
     def _options(self) -> pl.DataFrame:
-        return self.series.filter(self._modelled)
+        return self.series[[*MODEL_INPUTS, "volatility"]].filter(self._modelled)
 
     @cached_property
     def _terms(self) -> Options:

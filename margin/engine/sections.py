@@ -21,6 +21,11 @@ _POSITIONS_A_SERIES = 10
 _SECTION_WEIGHT = 6_000
 _WEIGHT_AT_ONCE = 600_000  # × cases
 _CHARGED_OTHERWISE = ~pl.col("admitted").fill_null(False) | (pl.col("kind") == "convertible")
+# Copying these into every section would be a third of the table's memory.
+_ONLY_SHOWN = (
+    *("price_origin", "price_basis", "price_file", "price_row", "price_import", "values_file", "values_row"),
+    *("values_import", "values_source", "volatility_source", "forward_source", "unpriced_reason", "sector", "root"),
+)
 
 
 class Section:
@@ -71,9 +76,18 @@ class Section:
             return self.layout.requirement(cases)
         return np.column_stack([self.layout.requirement(cases.one(index)) for index in range(cases.count)])
 
-    def mixed(self, cases: "Cases", case_of_position: Ints) -> tuple[Floats, Floats]:
-        """Each owner's gain and requirement, when each position is in a case of its own."""
+    def mixed(self, cases: "Cases", case_of_position: Ints, unmoved: Floats) -> tuple[Floats, Floats]:
+        """Each owner's gain and requirement, when each position is in a case of its own.
+
+        Nothing moves in the first case, and `unmoved` is the requirement of an owner who has all its positions there.
+        """
         frame, held = self.series.frame, self.holdings
+        moved = np.bincount(held.owner, case_of_position, held.owners) > 0
+        if not moved.any():
+            return np.zeros(held.owners), unmoved
+        theirs = moved[held.owner]
+        held = replace(held, owner=held.owner[theirs], series=held.series[theirs], quantity=held.quantity[theirs])
+        case_of_position = case_of_position[theirs]
         used, row = np.unique(case_of_position * frame.height + held.series, return_inverse=True)
         case, series = np.divmod(used, max(frame.height, 1))
         names = ("gain", *_CHARGES) if self.is_plain else ()
@@ -81,7 +95,7 @@ class Section:
         points = dict(zip(POINTS, cases.gains[series, :, case].T, strict=True))
         copies = Series(frame[series].with_columns(*amounts.get_columns(), **points))
         layout = Layout(copies, replace(held, series=row))
-        return layout.held @ copies.amounts("gain"), layout.requirement(copies)
+        return layout.held @ copies.amounts("gain"), np.where(moved, layout.requirement(copies), unmoved)
 
     def split(self) -> list["Section"]:
         """The largest first. The book alone decides them, so that no figure depends on the machine."""
@@ -124,7 +138,7 @@ class Section:
         own = Holdings(
             len(owners), owner, np.searchsorted(rows, held.series[positions]), held.quantity[positions], small
         )
-        return Section(Series(self.series.frame[rows]), self.market, own, rows, owners)
+        return Section(Series(self.series.frame.drop(_ONLY_SHOWN, strict=False)[rows]), self.market, own, rows, owners)
 
 
 def _members(group: Ints, groups: int) -> list[Ints]:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from accounts.feeds.names import index_in as index_in
 from accounts.feeds.schema import POINTS
 
 Floats = NDArray[np.float64]
@@ -15,8 +16,6 @@ Bools = NDArray[np.bool_]
 
 LEVELS = ("group", "submarket", "market")
 _SCANS_A_SEARCH = 20  # rows that can be scanned in the time that one is searched for
-_MANY = 50_000  # values, among which it pays to look for runs
-_FEW = 500  # values, for which a dictionary is quicker than a join
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,13 @@ class Holdings:
     def total(self, amounts: Floats) -> Floats:
         """Sums an amount per position into one per owner."""
         return np.bincount(self.owner, amounts, minlength=self.owners).astype(float)
+
+    def with_trades(self, owner: Ints, series: Ints, quantity: Floats) -> "Holdings":
+        made = quantity != 0
+        pairs = ((self.owner, owner), (self.series, series), (self.quantity, quantity))
+        return replace(
+            net_holdings(self.owners, *(np.append(held, new[made]) for held, new in pairs)), small=self.small
+        )
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,8 @@ class Series:
     @classmethod
     def of(cls, table: pl.DataFrame, symbols: pl.Series) -> "Series":
         """Only the rows for `symbols`, found without scanning the table, so that one account is quick to margin."""
+        if len(symbols) == table.height and symbols.equals(table["symbol"]):
+            return cls(table.clone())
         if len(symbols) * _SCANS_A_SEARCH >= table.height or symbols.is_empty():
             wanted = table["symbol"].is_in(symbols.implode())
             return cls(table.clone() if wanted.all() else table.filter(wanted))
@@ -112,6 +120,12 @@ class Series:
             levels.append(Level(node, self.classes[f"{level}_offset"].to_numpy(), names))
         return levels
 
+    def rows_of(self, symbols: pl.Series) -> Ints:
+        rows = index_in(symbols, self.frame["symbol"])
+        if (rows < 0).any():
+            raise KeyError("A trade's symbol has not been valued")
+        return rows
+
     def holdings(self, positions: pl.DataFrame, owners: pl.Series, by: str = "account") -> Holdings:
         """The non-zero `positions` of `owners`. Repeated rows add up, and the order of rows has no effect."""
         owner = index_in(positions[by], owners)
@@ -128,26 +142,12 @@ class Series:
 
 
 def net_holdings(owners: int, owner: Ints, series: Ints, quantity: Floats) -> Holdings:
-    width = int(series.max(initial=0)) + 1
-    key = owner * width + series
+    key = owner.astype(np.int64, copy=False) << 32 | series
     if (np.diff(key) <= 0).any():
-        key, inverse = np.unique(key, return_inverse=True)
-        quantity = (
-            np.bincount(inverse, quantity).astype(float).round(8)
-        )  # fractional shares must be able to net to nothing
+        order = np.argsort(key, kind="stable")  # long runs are in order already, which this kind is quick to find
+        key = key[order]
+        first = np.diff(key, prepend=-1) > 0
+        # Rounded, since fractional shares must be able to net to nothing.
+        key, quantity = key[first], np.bincount(first.cumsum() - 1, quantity[order]).astype(float).round(8)
         key, quantity = key[quantity != 0], quantity[quantity != 0]
-    return Holdings(owners, key // width, key % width, quantity)
-
-
-def index_in(values: pl.Series, among: pl.Series) -> Ints:
-    """Where each value stands in `among`, or -1."""
-    if len(values) + len(among) <= _FEW:
-        places = {name: place for place, name in enumerate(among.to_list()) if name is not None}
-        return np.array([places.get(name, -1) for name in values.to_list()], dtype=np.int64)
-    if len(values) > _MANY and values.head(_FEW).n_unique() * 4 < _FEW:  # in runs, as an account's positions are
-        runs = values.rle().struct.unnest()
-        if runs.height * 4 < len(values):
-            return np.repeat(index_in(runs["value"], among), runs["len"].to_numpy())
-    lookup = pl.DataFrame({"key": among}, schema={"key": pl.String}).with_row_index()
-    found = values.alias("key").to_frame().join(lookup, on="key", how="left", maintain_order="left")
-    return found["index"].cast(pl.Int64).fill_null(-1).to_numpy()
+    return Holdings(owners, key >> 32, key & 2**32 - 1, quantity)

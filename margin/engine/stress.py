@@ -119,11 +119,13 @@ class Stresser:
 
         pnl, requirement = np.zeros(owners), np.zeros((owners, 2))
         for section, (cases, _) in zip(self._sections, found, strict=True):
-            held = section.holdings
+            held, unmoved = section.holdings, section.layout.requirement(cases.one(0))
             owner = section.owners[held.owner]
-            gain, required = section.mixed(cases, side[owner] * (name_of[section.rows][held.series] == name[owner]))
+            gain, required = section.mixed(
+                cases, side[owner] * (name_of[section.rows][held.series] == name[owner]), unmoved
+            )
             pnl[section.owners] += gain
-            requirement[section.owners] += np.column_stack([section.layout.requirement(cases.one(0)), required])
+            requirement[section.owners] += np.column_stack([unmoved, required])
         self._requirement = requirement[:, 0]
         outcome = Outcome(pnl[:, None], requirement[:, 1:] - requirement[:, :1])
         return NameGap([names[int(it)] if it >= 0 else None for it in name], moves[side], outcome)

@@ -5,6 +5,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -32,12 +34,18 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], threads: int | None =
 
 def alongside(work: Callable[[], R], other: Callable[[], T]) -> tuple[R, T]:
     """Does `work` here while another thread does `other`, and gives both results."""
-    if _cores() < 2:
-        theirs = other()
-        return work(), theirs
+    with begun(other) as result:
+        return work(), result()
+
+
+@contextmanager
+def begun(work: Callable[[], T], worth_a_thread: bool = True) -> Iterator[Callable[[], T]]:
+    """Gives a function for the result. With one core, or no thread, the work waits for that function's first call."""
+    if _cores() < 2 or not worth_a_thread:
+        yield cache(work)
+        return
     with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(other)
-        return work(), waiting.result()
+        yield pool.submit(work).result
 
 
 def _cores() -> int:

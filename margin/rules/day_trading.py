@@ -108,6 +108,8 @@ def move_day_trade_calls(
     calendar: Calendar,
 ) -> tuple[list[Call], list[Payment], tuple[Pledge, ...]]:
     """Only a deposit, of funds or securities, pays these. A withdrawal before it has stayed its time undoes it."""
+    if not (calls or pledges):
+        return [], [], ()
     by_day = {call.opened: call for call in calls}
     withdrawn, kept = max(-net_transfer, ZERO), []
     for pledge in reversed([pledge for pledge in pledges if day <= pledge.free_after]):

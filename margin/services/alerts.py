@@ -154,12 +154,7 @@ class _Changes:
     def save(self) -> None:
         if not self.new and not self.changed:
             return
-        Alert.objects.bulk_create(self.new, BATCH)
-        fields = [it.name for it in Alert._meta.concrete_fields if not it.primary_key]
-        # An upsert: `bulk_update` builds a CASE for every cell, and takes many times as long.
-        Alert.objects.bulk_create(
-            self.changed.values(), BATCH, update_conflicts=True, update_fields=fields, unique_fields=["id"]
-        )
+        bulk.save(Alert, self.new, list(self.changed.values()))
         history = (
             AlertEvent(alert_id=alert.pk, day=self.day, who=SYSTEM.name, what=what, text=text)
             for alert, what, text in self.events

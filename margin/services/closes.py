@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -24,9 +25,10 @@ from margin.comparing import changed_inputs
 from margin.daily.close import close_day
 from margin.daily.inputs import ClosedDay
 from margin.daily.seal import FORMAT, Outputs, Seal, fingerprint, sealed_text
+from margin.engine.threads import alongside
 from margin.models.jobs import Job
 from margin.models.runs import AccountResult, Run
-from margin.run_rows import account_rows, run_totals
+from margin.run_rows import account_values, run_totals
 from margin.sealing import first_outdated_day, seal_day
 from margin.services.alert_mail import mail_after_commit
 from margin.services.jobs import Progress, start_job
@@ -111,19 +113,29 @@ def _close(actor: Actor, day: date) -> Run | None:
             seal = seal_day(day, prior)
         if replaced and replaced.prior_id == (prior and prior.pk) and not changed_inputs(replaced.seal, seal):
             return None
-        closed = close_day(replace(stored.inputs_of(seal), spread=spread_for(seal)))
-        outputs = Outputs(
-            result=storage.put_bytes(msgspec.json.encode(closed.result)),
-            series=storage.put_table(closed.series),
-            positions=storage.put_table(closed.positions),
-            details={name: storage.put_table(table) for name, table in closed.details.items()},
-            format=FORMAT,
-        )
+        # Alerts link to pages, and a command can load their routes while it waits for the tables.
+        _, inputs = alongside(partial(reverse, "today"), partial(stored.inputs_of, seal))
+        closed = close_day(replace(inputs, spread=spread_for(seal)))
+        del inputs
+        outputs = _store(closed, seal)
         with transaction.atomic():
             lock_books()
             # Otherwise another close got there first, and the next pass finds out whether it left anything to do.
             if _current_runs(day) == (prior, replaced):
                 return _publish(actor, seal, outputs, closed, prior, replaced, time.monotonic() - began)
+
+
+def _store(closed: ClosedDay, seal: Seal) -> Outputs:
+    fed = seal.dated.books.get("positions")
+    # The positions are margined as they were fed, unless an account is missing or the minimum has tiers.
+    as_fed = fed and storage.is_intact(fed) and closed.positions.equals(storage.get_table(fed))
+    return Outputs(
+        result=storage.put_bytes(msgspec.json.encode(closed.result)),
+        series=storage.put_table(closed.series),
+        positions=fed if fed and as_fed else storage.put_table(closed.positions),
+        details={name: storage.put_table(table) for name, table in closed.details.items()},
+        format=FORMAT,
+    )
 
 
 def _current_runs(day: date) -> tuple[Run | None, Run | None]:
@@ -158,7 +170,7 @@ def _publish(
         standing_json=sealed_text(result.firm),
         **run_totals(result),
     )
-    bulk.insert(AccountResult, account_rows(run, result))
+    bulk.insert_values(AccountResult, account_values(run, result))
     publication = Publication(actor, run, closed, replaced, not Run.objects.filter(current=True, date__gt=day).exists())
     for react in ON_PUBLISH:
         react(publication)

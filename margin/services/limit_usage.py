@@ -11,6 +11,7 @@ from accounts.money import dollars
 from accounts.web import formats
 from accounts.wording import some
 from margin import stored
+from margin.daily.results import DayResult
 from margin.models.limits import limit_name
 from margin.models.runs import Run
 from margin.rules.limit_terms import Term, in_force
@@ -42,7 +43,11 @@ class Use:
 
 def utilisation(run: Run, holder: str | None = None) -> list[Use]:
     """Against the limits that the run was sealed with."""
-    usage, nothing = stored.result_of(run).usage, Usage()
+    return _uses(run, stored.result_of(run), holder)
+
+
+def _uses(run: Run, result: DayResult, holder: str | None = None) -> list[Use]:
+    usage, nothing = result.usage, Usage()
     share = Decimal(str(run.seal.reference.settings.limit_warning))
     return [
         Use(it.holder, it.measure, it.amount, usage.get(it.holder, nothing).of(it.measure), it.amount * share)
@@ -52,8 +57,12 @@ def utilisation(run: Run, holder: str | None = None) -> list[Use]:
 
 
 def customers_without_limit(run: Run) -> list[str]:
+    return _without_limit(run, stored.result_of(run))
+
+
+def _without_limit(run: Run, result: DayResult) -> list[str]:
     limited = {limit.holder for limit in stored.policy_of(run.seal).limits}
-    return sorted({account.customer for account in stored.result_of(run).accounts.values()} - limited)
+    return sorted({account.customer for account in result.accounts.values()} - limited)
 
 
 def expiring_limits(day: date) -> list[Term]:
@@ -75,7 +84,7 @@ def alert_on_usage(publication: Publication) -> None:
     def gathered(title: str, names: list[str], page: str, severity: str) -> list[Condition]:
         return [Condition("all", title, severity, cited, f"{some(names, 10)}.", reverse(page))] if names else []
 
-    near = [use for use in utilisation(run) if use.status == "warning"]
+    near = [use for use in _uses(run, publication.closed.result) if use.status == "warning"]
     if len(near) > MOST_WARNINGS:
         names = [limit_name(use.holder, use.measure) for use in near]
         warnings = gathered(f"{len(near):,} credit limits are at their early warning", names, "limits", "medium")
@@ -93,7 +102,7 @@ def alert_on_usage(publication: Publication) -> None:
             for use in near
         ]
     sync_alerts("limit_warning", warnings, run.date)
-    names = customers_without_limit(run)
+    names = _without_limit(run, publication.closed.result)
     title = f"{count(len(names), 'customer')} with no credit limit"
     sync_alerts("no_limit", gathered(title, names, "limits_missing", "low"), run.date)
     names = [limit_name(term.holder, term.measure) for term in expiring_limits(run.date) if not term.temporary]
