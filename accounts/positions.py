@@ -26,6 +26,7 @@ _HOLDING = {"account_id": pl.Int64(), "symbol": pl.String(), "underlying": pl.St
 _SOURCE = {"source_date": pl.Date(), "import_id": pl.Int64(), "file": pl.String(), "row": pl.Int32()}
 _COLUMNS = pl.Schema({**_HOLDING, **_SOURCE})
 _KEY = ["account_id", "symbol"]
+_HELD = pl.col("quantity") != 0
 _MOST_NAMED = 20
 _LARGE = 50_000  # rows
 
@@ -47,8 +48,8 @@ def follow_import(record: FeedImport, changes: Sequence[Change]) -> None:
         wanted = _held(book, accounts)
         _write(wanted.clear(), _with_underlyings(wanted))
         return
-    wanted, holding = _rows(book).with_row_index("at"), ["account", "symbol", "quantity"]
-    changed, gone = _changes(_rows(earlier.first()), wanted)
+    wanted, holding = _stated(book).with_row_index("at"), ["account", "symbol", "quantity"]
+    changed, gone = _changes(_stated(earlier.first()), wanted)
     stale = [changed]
     for new in _books().filter(feed_import=record, version__gt=1):
         # A correction withdraws rows that may be sources.
@@ -59,17 +60,17 @@ def follow_import(record: FeedImport, changes: Sequence[Change]) -> None:
         named = _frame(Position.objects.values_list("symbol", "underlying").distinct(), "symbol", "underlying")
         moved = _with_underlyings(named.select("symbol")).join(named, on=named.columns, how="anti")
         stale.append(wanted.join(moved, on="symbol", how="semi")["at"])
-    added = _with_ids(wanted[pl.concat(stale).unique().sort()], accounts)
+    added = _with_ids(wanted[pl.concat(stale).unique().sort()].filter(_HELD), accounts)
     _write(_with_ids(gone, accounts), _with_underlyings(added))
 
 
 def _changes(before: pl.DataFrame, after: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
-    """The places in `after` of what is new or has another quantity, and the rows of `before` that it lacks."""
+    """The places in `after` of what is new or has another quantity, and what `before` held and it does not."""
     old, new = position_keys(before, after)
-    was, kept = places_in(new, old), np.zeros(before.height + 1, dtype=bool)
-    kept[was] = True
-    same = np.append(before["quantity"].to_numpy(), np.nan)[was] == after["quantity"].to_numpy()
-    return pl.Series(np.flatnonzero(~same), dtype=pl.UInt32), before.filter(~kept[:-1])
+    was, (had, has) = places_in(new, old), (np.append(it["quantity"].to_numpy(), 0.0) for it in (before, after))
+    kept = np.zeros(len(had), dtype=bool)
+    kept[was[has[:-1] != 0]] = True
+    return pl.Series(np.flatnonzero(had[was] != has[:-1]), dtype=pl.UInt32), before.filter((~kept & (had != 0))[:-1])
 
 
 def rebuild() -> tuple[int, int]:
@@ -123,8 +124,11 @@ def _account_ids() -> pl.DataFrame:
 
 
 def _rows(book: Book | None) -> pl.DataFrame:
-    held = books.read("positions", book.digest if book else None).filter(pl.col("quantity") != 0)
-    return held.rename({"date": "source_date"})
+    return _stated(book).filter(_HELD)
+
+
+def _stated(book: Book | None) -> pl.DataFrame:
+    return books.read("positions", book.digest if book else None).rename({"date": "source_date"})
 
 
 def _with_ids(rows: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
@@ -194,10 +198,12 @@ def _write(removed: pl.DataFrame, added: pl.DataFrame) -> None:
     gone = removed.select(_KEY).join(added, on=_KEY, how="anti").sort(_KEY)
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
-            keys = "SELECT * FROM unnest(%s::bigint[], %s::text[])"
-            for part in gone.iter_slices(_LARGE * 20):  # each may scan the whole table
+            # Found one by one, or the planner would scan the whole table for them.
+            row = f"SELECT ctid FROM {table} WHERE account_id = gone.account AND symbol = gone.symbol"
+            rows = f"SELECT ({row}) FROM unnest(%s::bigint[], %s::text[]) AS gone(account, symbol)"
+            for part in gone.iter_slices(_LARGE):
                 values = [part[name].to_list() for name in _KEY]
-                cursor.execute(f"DELETE FROM {table} WHERE (account_id, symbol) IN ({keys})", values)
+                cursor.execute(f"DELETE FROM {table} WHERE ctid = ANY(ARRAY({rows}))", values)
         else:
             cursor.executemany(f"DELETE FROM {table} WHERE account_id = %s AND symbol = %s", gone.rows())
     with _indexed_afterward(added):

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from accounts.feeds import names
 from accounts.feeds.columns import Column, header_key
 from accounts.feeds.dates import month_first, order_assumed, parse_date, parse_time
 from accounts.feeds.numbers import DecimalMark, decimal_mark, parse_numbers, why_not_a_number
@@ -150,8 +151,8 @@ class Rows:
         self._refuse_values(name, refused)
         self.set(**{name: pl.col(name).replace_strict(parsed, default=None, return_dtype=dtype).cast(dtype)})
 
-    def _note_date_order(self, names: list[str]) -> None:
-        written = (self.frame[f"{name}:text"].unique().drop_nulls() for name in names if self.has(name))
+    def _note_date_order(self, dated: list[str]) -> None:
+        written = (self.frame[f"{name}:text"].unique().drop_nulls() for name in dated if self.has(name))
         days = (
             text.str.extract(r"^(?:[A-Za-z]+[., ]+)?([0-9]+(?:[-/._][0-9]+){0,2})").drop_nulls() for text in written
         )
@@ -173,7 +174,7 @@ class Rows:
 
     def _text(self, name: str, column: Column) -> None:
         text = self.written(name)
-        distinct = self.frame[f"{name}:text"].unique().drop_nulls()
+        distinct = names.distinct(self.frame[f"{name}:text"]).drop_nulls()
         limit = MAX_ID_LENGTH if column.type == "id" else MAX_TEXT_LENGTH
         checks = {"is a spreadsheet error": distinct.str.contains(_SPREADSHEET_ERROR)}
         checks[f"is longer than {limit} characters"] = distinct.str.len_chars() > limit

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from accounts.feeds import chains, futures
+from accounts.feeds import chains, futures, names
 from accounts.feeds.cells import Rows, shaped
 from accounts.feeds.chains import LISTED
 from accounts.feeds.chains import mid as mid
@@ -180,7 +180,7 @@ def _positions(rows: Rows) -> None:
         rows.set(price=pl.when(pl.col("price") != 0).then("price"))
     _net(rows, "quantity", "long", "short")
     rows.refuse(pl.col("quantity").is_null(), None, f"{rows.labels.get('quantity', 'quantity')} is blank")
-    accounts = rows.frame["account"].unique().to_frame().filter(is_total(pl.col("account")))["account"]
+    accounts = names.distinct(rows.frame["account"]).to_frame().filter(is_total(pl.col("account")))["account"]
     if len(accounts):
         cause = "could be an account or a total: remove the row, or rename the account"
         rows.refuse(pl.col("account").is_in(accounts.implode()), "account", cause)

@@ -58,7 +58,8 @@ class Grid:
         frame = self._body(after, width)
         if self.may_be_padded:
             frame = frame.with_columns(cells.str.strip_chars(_PADDING))
-        frame = frame.with_columns(pl.when(cells != "").then(cells).name.keep())
+        if blank := [name for name in names if (frame[name] == "").any()]:
+            frame = frame.with_columns(pl.when(pl.col(blank) != "").then(pl.col(blank)).name.keep())
         return frame.filter(pl.any_horizontal(pl.col(*names, "beyond").is_not_null()))
 
     def _body(self, after: int, width: int) -> pl.DataFrame:
@@ -176,7 +177,7 @@ class TextGrid(Grid):
                 break
         first = self.text.count(b"\n", 0, lines.tell()) + 1
         text = lines.read()
-        regular = self._regular(text, first, width) if text.strip(b"\n") else None
+        regular = self._regular(text, first, width) if re.search(b"[^\n]", text) else None
         return frame_of(_rows(text, self.separator, first), width) if regular is None else regular
 
     def _regular(self, text: bytes, first: int, width: int) -> pl.DataFrame | None:

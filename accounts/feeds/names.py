@@ -1,7 +1,7 @@
 """Long columns of accounts and symbols, worked as numbers.
 
-Polars compares a million symbols several times as slowly as it does their hashes. Every answer that hashes give is
-checked against the text, so a clash of two costs only time.
+Polars joins a million symbols several times as slowly as it hashes them. So a hash guesses each value's place, the
+text checks the guess, and only the few that were guessed wrong are joined.
 """
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 
-_MANY = 30_000  # values, from which that pays
+_MANY = 50_000  # values, from which that pays
 _FEW = 500  # values, for which a dictionary is quicker than a join
+_SLOTS_A_NAME = 8  # so that few names share one
 
 
 def distinct(values: pl.Series) -> pl.Series:
@@ -28,14 +29,15 @@ def index_in(values: pl.Series, among: pl.Series) -> Ints:
     if len(values) + len(among) <= _FEW:
         places = {name: place for place, name in enumerate(among.to_list()) if name is not None}
         return np.array([places.get(name, -1) for name in values.to_list()], dtype=np.int64)
-    among, found = among.cast(pl.String), None
-    if len(values) + len(among) > _MANY:
-        if (runs := _runs(values)) is not None:
-            return np.repeat(index_in(runs["value"], among), runs["len"].to_numpy())
-        found = _places(_hashed(values), _hashed(among))
-    if found is None or len(found) != len(values) or not (among.gather(found) == values).all():
-        found = _places(values, among)
-    return found.cast(pl.Int64).fill_null(-1).to_numpy()
+    values, among = values.cast(pl.String), among.cast(pl.String)
+    if len(values) <= _MANY or among.is_empty():
+        return _joined(values, among)
+    if (runs := _runs(values)) is not None:
+        return np.repeat(index_in(runs["value"], among), runs["len"].to_numpy())
+    places = _guesses(values, among, _SLOTS_A_NAME * len(among))
+    wrong = np.flatnonzero((among.gather(places) != values).fill_null(True).to_numpy())
+    places[wrong] = _joined(values.gather(wrong), among)
+    return places
 
 
 def position_keys(*tables: pl.DataFrame) -> list[Ints]:
@@ -66,17 +68,22 @@ def _numbered(values: pl.Series) -> tuple[Ints, pl.Series]:
     if (runs := _runs(values)) is not None:
         places, names = _numbered(runs["value"].alias(values.name))
         return np.repeat(places, runs["len"].to_numpy()), names
-    hashes = _hashed(values)
-    firsts = hashes.arg_unique()
-    found, names = _places(hashes, hashes.gather(firsts)), values.gather(firsts)
-    if not names.gather(found).eq_missing(values).all():
-        names = values.unique()
-        found = _places(values, names).fill_null(int(names.is_null().arg_max() or 0))
-    return found.cast(pl.Int64).to_numpy(), names
+    rows = _guesses(values, values, len(values))
+    wrong = np.flatnonzero(values.gather(rows).ne_missing(values).to_numpy())
+    # Every row of a name is guessed alike, so these are the whole of some names.
+    rest = pl.DataFrame({"name": values.gather(wrong), "row": wrong})
+    rows[wrong] = rest.select(pl.first("row").over("name")).to_series().to_numpy()
+    speaks = rows == np.arange(len(rows))
+    return (speaks.cumsum() - 1)[rows], values.filter(speaks)
 
 
-def _hashed(values: pl.Series) -> pl.Series:
-    return values.hash()
+def _guesses(values: pl.Series, among: pl.Series, slots: int) -> Ints:
+    """For each value, a place in `among` whose hash ends as its own does, or else the first place."""
+    table = np.zeros(1 << slots.bit_length(), dtype=np.uint32)
+    theirs = among.hash().to_numpy().view(np.int64) & len(table) - 1
+    table[theirs] = np.arange(len(among), dtype=np.uint32)
+    own = theirs if values is among else values.hash().to_numpy().view(np.int64) & len(table) - 1
+    return table[own].astype(np.int64)
 
 
 def _runs(values: pl.Series) -> pl.DataFrame | None:
@@ -87,6 +94,7 @@ def _runs(values: pl.Series) -> pl.DataFrame | None:
     return runs if runs.height * 4 < len(values) else None
 
 
-def _places(values: pl.Series, among: pl.Series) -> pl.Series:
+def _joined(values: pl.Series, among: pl.Series) -> Ints:
     lookup = among.to_frame("key").with_row_index()
-    return values.to_frame("key").join(lookup, on="key", how="left", maintain_order="left")["index"]
+    found = values.to_frame("key").join(lookup, on="key", how="left", maintain_order="left")["index"]
+    return found.cast(pl.Int64).fill_null(-1).to_numpy()

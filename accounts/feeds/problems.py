@@ -45,6 +45,11 @@ class Problems:
             listed = rows.head(MAX_LISTED).select("file", "row", cause.alias("cause"))
             self._listed += [Problem(*problem) for problem in listed.iter_rows()]
 
+    def include(self, others: "Problems") -> None:
+        self._listed += others._listed
+        self._count += others._count
+        self.unrecognized += others.unrecognized
+
     def raise_any(self) -> None:
         if not self._count:
             return

@@ -14,6 +14,9 @@ from accounts.feeds.results import Feed, FileReport
 from accounts.feeds.schema import SCHEMAS
 from accounts.feeds.tabular import read_table
 from accounts.feeds.workbook import sheet_grids
+from accounts.threads import in_threads
+
+_WORTH_A_THREAD = 1_000_000  # bytes
 
 # Formats with a shape of their own: how to tell one, and how to read it. Any other file is a header over its rows.
 FORMATS: list[tuple[Callable[[Grid], bool], Callable[[Grid, date | None, Problems], Reading]]] = [
@@ -62,11 +65,19 @@ def _read(
     mappings: Sequence[ColumnMapping],
     problems: Problems,
 ) -> Feed:
-    read = [
-        (reading, content)
-        for name, content in sources.unpack(files, problems)
-        for reading in _read_file(name, content, day, mappings, problems)
-    ]
+    unpacked = sources.unpack(files, problems)
+
+    def read_one(file: sources.File) -> tuple[list[Reading], Problems]:
+        own = Problems()
+        return _read_file(*file, day, mappings, own), own
+
+    large = sum(len(content) > _WORTH_A_THREAD for _, content in unpacked)
+    read = []
+    for (_, content), (readings, own) in zip(
+        unpacked, in_threads(read_one, unpacked, 2 if large > 1 else 1), strict=True
+    ):
+        read += [(reading, content) for reading in readings]
+        problems.include(own)
     tables = merge([reading for reading, _ in read], known_kinds, problems)
     problems.raise_any()
     if not tables:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from accounts.feeds import names
 from accounts.feeds.cells import Reading, Rows, row_list
 from accounts.feeds.grid import Grid, Row
 from accounts.feeds.headers import Header
@@ -95,7 +96,7 @@ def records(grid: Grid, header: Header, reading: Reading, problems: Problems, sk
     if skip:
         body = _skip(body, width, skip, reading)
     first = pl.coalesce(str(index) for index in range(width))
-    firsts = body.select(first.unique()).to_series()
+    firsts = names.distinct(body.select(first).to_series())
     unusual = firsts.filter(firsts.str.contains(_SUSPECT) | (firsts == next(cell for cell in header.cells if cell)))
     suspect = first.is_in(unusual.implode()) if len(unusual) else pl.lit(False)
     for name in {"account", "symbol"} & header.places.keys():

@@ -6,6 +6,7 @@ import polars as pl
 
 from accounts import books
 from accounts.calendar import Calendar, today
+from accounts.feeds.names import distinct
 from accounts.feeds.prices import ranked
 from accounts.feeds.results import Feed, Problem
 from accounts.feeds.schema import DAILY
@@ -24,15 +25,16 @@ def date_problems(feed: Feed, calendar: Calendar) -> list[Problem]:
     """One problem for each file and date on which the market was shut."""
     problems: dict[tuple[str, date | None], Problem] = {}
     for kind in DAILY:
-        dates = feed.table(kind).group_by("file", "date").agg(pl.min("row"), pl.len())
-        for file, day, row, rows in dates.iter_rows():
+        rows = feed.table(kind)
+        open_days = [day for day in rows["date"].unique() if day and calendar.is_business_day(day)]
+        shut = rows.filter(~pl.col("date").is_in(open_days).fill_null(False))
+        dates = shut.group_by("file", "date").agg(pl.min("row"), pl.len())
+        for file, day, row, number in dates.iter_rows():
             if day is None:
                 cause = "This row has no date. Add a date column, or give the date with the import."
-            elif calendar.is_business_day(day):
-                continue
             else:
                 why = f"a {day:%A}" if day.weekday() > 4 else "a market holiday or closure"
-                cause = f"{day} is {why}, not a business day ({count(rows, 'row')} with this date)."
+                cause = f"{day} is {why}, not a business day ({count(number, 'row')} with this date)."
             problems.setdefault((file, day), Problem(file, row, cause))
     return list(problems.values())
 
@@ -64,7 +66,7 @@ def warn_of_surprises(batch: Batch) -> None:
                     f"{some(jumps)}. Check for a split or a slipped decimal point."
                 )
             continue
-        counts = {f"accounts with {change.kind}": (before["account"].n_unique(), after["account"].n_unique())}
+        counts = {f"accounts with {change.kind}": tuple(len(distinct(it["account"])) for it in (before, after))}
         if change.kind == "positions":
             counts["positions"] = (before.height, after.height)
         for what, (was, now) in counts.items():

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from accounts import books
+from accounts.feeds.names import distinct
 from accounts.feeds.schema import DAILY, OCC_REFERENCE
 from accounts.importing.batch import PROVENANCE, Batch, count, current, tally
 from accounts.wording import some
@@ -83,7 +84,7 @@ def _merge(batch: Batch, kind: str, day: date | None, new: pl.DataFrame, moved: 
     if fresh.is_empty() and not removed:
         return
     written, replaced, stated = (
-        rows["unit"].n_unique() if kind == "positions" else rows.height for rows in (fresh, replacing, new)
+        len(distinct(rows["unit"])) if kind == "positions" else rows.height for rows in (fresh, replacing, new)
     )
     text = tally(
         layout.noun,

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -25,6 +24,7 @@ from accounts.services import audit
 from accounts.services.firm import change_settings, differences
 from accounts.services.mappings import drop_expired_uploads, saved_mappings
 from accounts.signals import feed_importing
+from accounts.threads import begun
 from accounts.wording import some
 
 
@@ -91,17 +91,16 @@ def import_feed(actor: Actor, feed: Feed, day: date | None = None) -> ImportOutc
     tables.store_daily(batch)
     if problems := sizes.size_problems(batch):
         raise FeedError(problems)
-    with ThreadPoolExecutor(1) as pool:  # compressing lets go of the interpreter's lock, while the database works
-        originals = pool.map(storage.put_bytes, [file.content for file in feed.files] if batch.changes else [])
+    # Compressing lets go of the interpreter's lock, while the database works.
+    with begun(lambda: [storage.put_bytes(file.content) for file in feed.files], bool(batch.changes)) as originals:
         positions.follow_import(batch.record, batch.changes)
-        digests = list(originals)
-    checks.warn_of_surprises(batch)
+        checks.warn_of_surprises(batch)
     _offer_to_higher_layers(batch)
 
     if not batch.changes:
         transaction.set_rollback(True)
         return ImportOutcome(None, feed.files, [], [], [])
-    _record(batch, digests or [storage.put_bytes(file.content) for file in feed.files])
+    _record(batch, originals())
     return ImportOutcome(batch.record, feed.files, batch.changes, batch.notes, batch.warnings)
 
 

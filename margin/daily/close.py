@@ -4,11 +4,13 @@ from functools import partial
 
 import polars as pl
 
+from accounts.feeds.names import distinct
 from accounts.money import ZERO
+from accounts.threads import begun
 from margin.daily.calls import apply_calls
 from margin.daily.circumvention import find_circumvention
 from margin.daily.conduct import apply_conduct
-from margin.daily.figures import MarginedBook, margin_book
+from margin.daily.figures import LARGE_BOOK, MarginedBook, margin_book
 from margin.daily.hedging import apply_hedging
 from margin.daily.house import apply_house
 from margin.daily.house_calls import apply_house_calls
@@ -16,18 +18,15 @@ from margin.daily.inputs import ClosedDay, DayInputs
 from margin.daily.linked import linked_accounts
 from margin.daily.results import AccountDay, DayResult
 from margin.daily.risk import apply_risk, stress_book
-from margin.engine.threads import begun
 from margin.rules.eligibility import Holds, paperwork_flags, product_flags
 from margin.rules.leverage import judge_leverage
 from margin.rules.restrictions import call_restrictions
-
-_WORTH_A_THREAD = 5_000  # series
 
 
 def close_day(inputs: DayInputs) -> ClosedDay:
     book = margin_book(inputs, for_stress=True)
     # Stress needs none of what is judged, so the two can go on at once.
-    with begun(partial(_judged, book, inputs), book.series.frame.height >= _WORTH_A_THREAD) as judged:
+    with begun(partial(_judged, book, inputs), book.positions.height >= LARGE_BOOK) as judged:
         stressed = stress_book(book, inputs, meanwhile=judged)
         result, details = judged()
     details["stress"] = apply_risk(result, book, inputs, stressed)
@@ -68,14 +67,14 @@ def _judged(book: MarginedBook, inputs: DayInputs) -> tuple[DayResult, dict[str,
 
 def account_days(book: MarginedBook, inputs: DayInputs) -> dict[str, AccountDay]:
     """Each account's figures and flags, before its calls."""
-    accounts = {}
-    traded = set(inputs.live_trades["account"].unique())
+    accounts, nothing = {}, Holds()
+    traded = set(distinct(inputs.live_trades["account"]))
     for owner, (entry, figures) in enumerate(zip(book.entries, book.figures, strict=True)):
         before = inputs.before(entry.account)
         first_trade = before.first_trade if before else None
         if first_trade is None and (figures.positions or entry.account in traded):
             first_trade = inputs.day
-        held = book.holds.get(owner, Holds())
+        held = book.holds.get(owner, nothing)
         conditions = {
             "missing": entry.missing,
             "no_balance": not entry.expects_balance,
@@ -83,8 +82,9 @@ def account_days(book: MarginedBook, inputs: DayInputs) -> dict[str, AccountDay]
             "liquidate_or_transfer": held.index_futures and inputs.decisions.firm_event,
         }
         flags = [*figures.flags, *(flag for flag, holds in conditions.items() if holds)]
-        flags += paperwork_flags(entry.paperwork, inputs.day, first_trade)
-        flags += product_flags(entry.paperwork, inputs.day, first_trade, held, inputs.market.rulebook.accounts)
+        paperwork = entry.paperwork
+        flags += paperwork_flags(paperwork, inputs.day, first_trade)
+        flags += product_flags(paperwork, inputs.day, first_trade, held, inputs.market.rulebook.accounts)
         accounts[entry.account] = AccountDay(
             entry.customer, figures, flags, entry.expects_balance, entry.expects_positions, first_trade
         )

@@ -4,13 +4,14 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
 from accounts.feeds.names import distinct
 from accounts.money import cents
+from accounts.threads import begun
 from margin.daily.holds import special_holdings
 from margin.daily.inputs import DayInputs
 from margin.daily.linked import linked_accounts
@@ -19,7 +20,7 @@ from margin.daily.parts import pricing
 from margin.daily.results import Figures
 from margin.daily.roster import Entry, roster
 from margin.daily.suspects import find_suspects, with_suspect_flags
-from margin.daily.unexplained import Residue, find_residue
+from margin.daily.unexplained import Residue, changes_beyond_activity, residue_of
 from margin.engine.flags import Flag, flag_names
 from margin.engine.requirement import Margins, margin_holdings
 from margin.engine.revaluation import with_every_volatility
@@ -27,6 +28,8 @@ from margin.engine.series import Bools, Holdings, Series, index_in
 from margin.engine.valuation import value_securities
 from margin.rules.eligibility import Holds
 from margin.rules.prices import Suspect
+
+LARGE_BOOK = 50_000  # positions, from which a step is worth a thread of its own
 
 
 @dataclass(frozen=True)
@@ -75,17 +78,18 @@ class MarginedBook:
 def margin_book(inputs: DayInputs, *, for_stress: bool = False) -> MarginedBook:
     entries = roster(inputs)
     positions = _with_last_positions(inputs, [entry.account for entry in entries if entry.missing])
-    wanted = pl.concat([distinct(positions["symbol"]), inputs.symbols])
-    if for_stress:
-        table = pl.concat(inputs.spread(pricing(wanted, inputs.market)), how="vertical_relaxed", rechunk=True)
-    else:
-        table = value_securities(wanted, inputs.market)
-    table = _at_trade_prices(table, positions, inputs, for_stress)
     active = set(distinct(inputs.movements["account"]))
     compared = [
         it.account for it in entries if not it.missing and (it.account in active or inputs.last_fed(it.account))
     ]
-    residue = find_residue(compared, table, inputs)
+    with begun(partial(changes_beyond_activity, compared, inputs), positions.height >= LARGE_BOOK) as changes:
+        wanted = pl.concat([distinct(positions["symbol"]), inputs.symbols])
+        if for_stress:
+            table = pl.concat(inputs.spread(pricing(wanted, inputs.market)), how="vertical_relaxed", rechunk=True)
+        else:
+            table = value_securities(wanted, inputs.market)
+        table = _at_trade_prices(table, positions, inputs, for_stress)
+        residue = residue_of(changes(), table, inputs)
     suspects = find_suspects(table, positions, inputs, residue.arrived)
     series = Series(with_suspect_flags(table, suspects))
     holdings = series.holdings(positions, pl.Series([entry.account for entry in entries], dtype=pl.String))

@@ -44,8 +44,13 @@ def unexplained_changes(book: "MarginedBook", inputs: DayInputs) -> pl.DataFrame
 
 def find_residue(accounts: Sequence[str], series: pl.DataFrame, inputs: DayInputs) -> Residue:
     """`series` need hold only the contracts that have expired. An account's first feed has nothing to explain."""
+    return residue_of(changes_beyond_activity(accounts, inputs), series, inputs)
+
+
+def changes_beyond_activity(accounts: Sequence[str], inputs: DayInputs) -> pl.DataFrame:
+    """The first half of `find_residue`, which needs no prices."""
     if not accounts:
-        return Residue()
+        return _CHANGES.to_frame()
     sources = {"before": inputs.opening_positions, "traded": inputs.movements, "after": inputs.positions}
     if inputs.positions.height > _WORTH_SIFTING:
         sources = _unbalanced(sources)
@@ -53,7 +58,10 @@ def find_residue(accounts: Sequence[str], series: pl.DataFrame, inputs: DayInput
         [table.lazy().select(*_KEY, pl.col(HELD[-1]).alias(name)) for name, table in sources.items()], how="diagonal"
     )
     sums = rows.filter(pl.col("account").is_in(accounts)).group_by(_KEY).agg(pl.col(list(sources)).sum())
-    changes = _differing(sums.with_columns(difference=pl.col("after") - pl.col("before") - pl.col("traded")))
+    return _differing(sums.with_columns(difference=pl.col("after") - pl.col("before") - pl.col("traded")))
+
+
+def residue_of(changes: pl.DataFrame, series: pl.DataFrame, inputs: DayInputs) -> Residue:
     if changes.is_empty():
         return Residue()
     changes, today = _without_expiries(changes, series, inputs)

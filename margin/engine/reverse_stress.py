@@ -7,13 +7,13 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy import sparse
 
+from accounts.threads import in_threads
 from margin.engine.factors import Factors
 from margin.engine.house_model import DAYS_A_YEAR, MODELLABLE
 from margin.engine.market import Market
 from margin.engine.revaluation import Revaluer
 from margin.engine.search import strike_moves
 from margin.engine.series import Floats, Holdings, Ints, Series
-from margin.engine.threads import in_threads
 
 LOWEST, HIGHEST = -1.0, 3.0
 RESOLUTION = 0.0001

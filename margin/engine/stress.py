@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from accounts.feeds.schema import POINTS
+from accounts.threads import in_threads
 from margin.engine.factors import Factors
 from margin.engine.market import Market
 from margin.engine.requirement import Layout
@@ -17,7 +18,6 @@ from margin.engine.revaluation import Revaluer, with_debt_exposure
 from margin.engine.scenarios import Scenario, uniform
 from margin.engine.sections import Cases, Section
 from margin.engine.series import Floats, Holdings, Series, index_in
-from margin.engine.threads import in_threads
 
 _STILL = uniform(0.0)
 _SCENARIOS_A_SOLVE = 4  # that cost as much as one solve of the model

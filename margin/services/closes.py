@@ -20,12 +20,12 @@ from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.money import dollars
 from accounts.services import audit
+from accounts.threads import alongside
 from margin import stored
 from margin.comparing import changed_inputs
 from margin.daily.close import close_day
 from margin.daily.inputs import ClosedDay
 from margin.daily.seal import FORMAT, Outputs, Seal, fingerprint, sealed_text
-from margin.engine.threads import alongside
 from margin.models.jobs import Job
 from margin.models.runs import AccountResult, Run
 from margin.run_rows import account_values, run_totals

@@ -18,6 +18,7 @@ from accounts.kept_rows import kept_rows
 from accounts.locks import lock_books
 from accounts.money import cents
 from accounts.services import audit
+from accounts.threads import alongside
 from accounts.web import formats
 from margin import stored
 from margin.daily.results import DayResult
@@ -25,7 +26,6 @@ from margin.daily.reverse_results import FirmReverseStress
 from margin.daily.reverse_stress import firm_reverse_stress, no_return_table
 from margin.engine import concentration
 from margin.engine.stress import Stresser
-from margin.engine.threads import alongside
 from margin.models.alerts import Alert
 from margin.models.jobs import Job
 from margin.models.risk_analysis import RiskAnalysis

@@ -11,7 +11,7 @@ from accounts.actors import Role
 from accounts.models.staff import User
 from accounts.services.imports import import_paths
 from accounts.services.staff import SET_UP, create_user
-from margin.engine.threads import alongside
+from accounts.threads import alongside
 from margin.services.closes import close_through
 from pmsite.demo import stories
 from pmsite.demo.feed import make_firm, write_feed

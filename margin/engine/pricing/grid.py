@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from accounts.threads import in_threads
 from margin.engine.pricing.options import Floats, Ints, Options
-from margin.engine.threads import in_threads
 
 MIN_GRID_DEVIATION = 1e-5
 SERIES_PER_TASK = 512

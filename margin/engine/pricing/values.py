@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from accounts.threads import in_threads
 from margin.engine.pricing.black import MIN_DEVIATION, BlackTerms, black_value
 from margin.engine.pricing.grid import Grids
 from margin.engine.pricing.options import Floats, Ints, Options
-from margin.engine.threads import in_threads
 
 _CELLS_IN_CACHE = 60_000
 

@@ -58,7 +58,7 @@ def test_sections_and_their_shortcuts_give_what_the_whole_book_does(seed, monkey
     monkeypatch.setattr(sections, "_WEIGHT_AT_ONCE", 20)
     monkeypatch.setattr("margin.engine.requirement._WORTH_COMPILING", 1)
     monkeypatch.setattr("margin.engine.revaluation._WORTH_COMPILING", 1)
-    monkeypatch.setattr("margin.engine.threads._cores", lambda: 2)
+    monkeypatch.setattr("accounts.threads._cores", lambda: 2)
     cut = stresser(seed)
     assert len(whole._sections) == 1 < len(cut._sections)
     assert {section.is_plain for section in cut._sections} == {True, False}
@@ -72,7 +72,7 @@ def test_judging_calls_beside_the_stress_test_changes_nothing_and_hides_no_error
     inputs = day_inputs(**day, prices="symbol,price; ACME,100")
     alone = close_day(inputs)
     monkeypatch.setattr("margin.daily.parts._WORTH_A_THREAD", 0)
-    monkeypatch.setattr("margin.engine.threads._cores", lambda: 2)
+    monkeypatch.setattr("accounts.threads._cores", lambda: 2)
     beside = close_day(inputs)
     assert (beside.result, beside.result.accounts["A"].deficiency) == (alone.result, 15_000 - 10_000)
     monkeypatch.setattr("margin.daily.close.apply_calls", lambda *_: 1 / 0)
