@@ -98,6 +98,12 @@ def differences() -> Iterator[str]:
         yield f"The database and the stored positions differ in {counted(rest, 'more position')}."
 
 
+@lru_cache(4)
+def count_in(digest: str) -> int:
+    """The rows that a stored table of positions makes."""
+    return int((books.read("positions", digest)["quantity"] != 0).sum())
+
+
 def left_out(book: Book) -> tuple[str, ...]:
     """The accounts that held something in the book before, and that this one does not name: flat, or missing."""
     before = _books().filter(date__lt=book.date).first()

@@ -12,7 +12,7 @@ from accounts.actors import Permission
 from accounts.feeds.symbols import canonical, describe, is_option
 from accounts.models.customers import Customer
 from accounts.models.positions import Position
-from accounts.positions import latest_book, left_out
+from accounts.positions import count_in, latest_book, left_out
 from accounts.services.positions import rebuild_positions
 from accounts.views.imports import row_url
 from accounts.web import columns
@@ -22,6 +22,8 @@ from accounts.web.positions import PositionFilter
 from accounts.web.site import Hit, MenuItem, Panel, Search, Section
 from accounts.web.tables import Table, table
 from accounts.wording import counted, some
+
+_SLOW_TO_COUNT = 100_000  # rows
 
 
 def _filtered(name: str, value: str) -> str:
@@ -61,6 +63,7 @@ def positions(request: HttpRequest) -> HttpResponse:
         empty="The latest book holds no positions." if book else "No positions yet. They arrive with the daily feed.",
         action=("Upload files", reverse("upload")) if actor_of(request).can(Permission.OPERATE) else None,
         as_of=book.date if book else None,
+        count=count_in(book.digest) if book and book.rows > _SLOW_TO_COUNT else None,
     )
     context = {
         "positions": listed,

@@ -1,10 +1,12 @@
 """Gives querysets and lists the same searching, filtering and sorting, with missing values last."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, timedelta
+from functools import cached_property
 from numbers import Number
 from typing import Any
 
+import polars as pl
 from django.core.exceptions import FieldError
 from django.db.models import F, Q, QuerySet
 from django_tables2.data import TableListData, TableQuerysetData
@@ -21,6 +23,15 @@ def _sort_keys(table: Any, aliases: Iterable[str]) -> list[OrderBy]:
 class QueryRows(TableQuerysetData):
     data: QuerySet[Any]
     ordering = None
+
+    def __init__(self, data: QuerySet[Any], count: int | None = None) -> None:
+        """`count` spares counting a long table, until something narrows it."""
+        super().__init__(data)
+        self._count = count
+
+    def __len__(self) -> int:
+        whole = self._count is not None and not self.data.query.where
+        return self._count if whole else super().__len__()  # type: ignore[no-any-return]
 
     def __iter__(self) -> Iterator[Any]:
         return self.data.iterator(chunk_size=2000)
@@ -89,6 +100,40 @@ class ListRows(TableListData):
             self.data = [row for _, row in known] + [row for cell, row in cells if cell is None]
 
 
+class FrameRows(ListRows):
+    """A Polars table, of which `worded` makes rows: only those on the page, unless text must be compared."""
+
+    def __init__(self, frame: pl.DataFrame, worded: Callable[[pl.DataFrame], list[Any]]) -> None:
+        self._frame, self._worded = frame, worded
+
+    @cached_property
+    def data(self) -> list[Any]:  # type: ignore[override]
+        return self._worded(self._frame)
+
+    @property
+    def _is_listed(self) -> bool:
+        return "data" in vars(self)
+
+    def __len__(self) -> int:
+        return len(self.data) if self._is_listed else self._frame.height
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._worded(self._frame[key]) if isinstance(key, slice) and not self._is_listed else self.data[key]
+
+    @property
+    def model(self) -> None:
+        return None
+
+    def order_by(self, aliases: Iterable[str]) -> None:
+        keys, frame = _sort_keys(self.table, aliases := list(aliases)), self._frame
+        if self._is_listed or not all(key.bare in frame and frame[key.bare].dtype.is_numeric() for key in keys):
+            super().order_by(aliases)
+        elif keys:
+            by = [frame[key.bare].fill_nan(None) if frame[key.bare].dtype.is_float() else str(key.bare) for key in keys]
+            descending = [key.is_descending for key in keys]
+            self._frame = frame.sort(by, descending=descending, nulls_last=True, maintain_order=True)
+
+
 def _comparable(cell: Any) -> Any:
     if cell is None or cell == "" or cell != cell:  # the last is NaN
         return None
@@ -97,7 +142,9 @@ def _comparable(cell: Any) -> Any:
     return cell if isinstance(cell, Number | date | timedelta) else str(cell).casefold()
 
 
-def rows_of(source: Iterable[Any]) -> QueryRows | ListRows:
+def rows_of(source: Iterable[Any], count: int | None = None) -> QueryRows | ListRows:
+    if isinstance(source, FrameRows):
+        return source
     if isinstance(source, QuerySet) and not source.query.is_sliced:
-        return QueryRows(source)
+        return QueryRows(source, count)
     return ListRows(list(source))

@@ -123,20 +123,21 @@ def table(
     totals: Mapping[str, Any] | None = None,
     as_of: date | None = None,
     compact: bool = False,
+    count: int | None = None,
 ) -> Listing:
     """Build a listing; or, if the request asks for this table's export, answer the request with the file.
 
     `name` prefixes its choices in the query string, so a page can hold several. `search` names the searched fields: by
     default every text column, and `()` for none. `choices` are drop-down filters, and `filters` a `FilterSet`.
     `action` is a label and address for an empty table. `totals` is a footer, hidden while a filter is on. `as_of`
-    dates an export, and `compact` drops the search box.
+    dates an export, and `compact` drops the search box. `count` is that of a whole model, if the caller knows it.
     """
     filter_forms = []
     if filters:
         filterset = filters(request.GET, queryset=rows, request=request, prefix=name)
         rows = filterset.qs if filterset.is_valid() else filterset.queryset.none()
         filter_forms.append(filterset.form)
-    data = rows_of(rows)
+    data = rows_of(rows, count)
     built = table_class(data, prefix=f"{name}-", exclude=exclude or None, order_by=(), default=formats.DASH)
     for column in built.columns.iterall():
         if not all(data.can_sort(str(key.bare)) for key in column.order_by):

@@ -98,6 +98,12 @@ def revaluation_after(run: Run | None) -> IntradayRun | None:
 
 
 def detail_of(run: IntradayRun) -> IntradayDetail | None:
+    """Callers share it and must not change it."""
+    return _detail(run, run.when) if IntradayDetail.objects.filter(run=run).exists() else None
+
+
+@lru_cache(maxsize=2)
+def _detail(run: IntradayRun, identity: datetime) -> IntradayDetail | None:
     return IntradayDetail.objects.filter(run=run).first()
 
 

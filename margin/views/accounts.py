@@ -1,7 +1,8 @@
 """The list of accounts, and one account's standing."""
 
+from collections.abc import Callable
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import django_filters
@@ -55,8 +56,8 @@ class _Beside(columns.Money):
         super().__init__(verbose_name, places=0, alarm=negative, orderable=False, accessor="account__number")
         self.figure = figure
 
-    def render(self, value: str, table: "AccountTable") -> str:  # type: ignore[override]
-        amount = getattr(table, self.figure).get(value)
+    def render(self, value: str, record: AccountResult, table: "AccountTable") -> str:  # type: ignore[override]
+        amount = getattr(table, self.figure)(record.run).get(value)
         return formats.DASH if amount is None else super().render(amount)
 
 
@@ -102,23 +103,18 @@ class AccountTable(ResultTable):
             "remarks",
         )
 
-    def value_house_excess(self, value: str) -> Decimal | None:
-        return self.house.get(value)
+    def value_house_excess(self, value: str, record: AccountResult) -> Decimal | None:
+        return self.house(record.run).get(value)
 
-    def value_live_excess(self, value: str) -> Decimal | None:
-        return self.live.get(value)
+    def value_live_excess(self, value: str, record: AccountResult) -> Decimal | None:
+        return self.live(record.run).get(value)
 
-    @cached_property
-    def _run(self) -> Run:
-        return self.rows[0].record.run  # type: ignore[no-any-return]
-
-    @cached_property
-    def house(self) -> dict[str, Decimal]:
-        return _house_excess(self._run)
+    def house(self, run: Run) -> dict[str, Decimal]:
+        return _house_excess(run)
 
     @cached_property
-    def live(self) -> dict[str, Decimal]:
-        return live_figure(self._run, "excess")
+    def live(self) -> Callable[[Run], dict[str, Decimal]]:
+        return cache(partial(live_figure, name="excess"))
 
 
 @stored.per_run

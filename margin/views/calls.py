@@ -1,9 +1,11 @@
 """The call register, a call's page, and calls on the account's pages."""
 
+from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from django import forms
-from django.db.models import Count, Subquery, Sum
+from django.db.models import Count, Sum
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.urls import path, reverse
@@ -212,8 +214,14 @@ def _account_stats(request: HttpRequest, account: Account, run: Run, state: Acco
 
 
 def _open_count(request: HttpRequest) -> int:
-    latest = Run.objects.filter(current=True).values("id")[:1]
-    return CallLine.objects.filter(run=Subquery(latest), ended=None).values("account").distinct().count()
+    latest = Run.objects.filter(current=True).values_list("id", "when").first()
+    return _on_call(*latest) if latest else 0
+
+
+@lru_cache(maxsize=2)
+def _on_call(run: int, identity: datetime) -> int:
+    """A run's lines are written once, and every page asks."""
+    return CallLine.objects.filter(run=run, ended=None).values("account").distinct().count()
 
 
 urlpatterns = [

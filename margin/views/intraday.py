@@ -16,6 +16,7 @@ from accounts.models.customers import Account
 from accounts.web import columns, formats
 from accounts.web.access import actor_of, requires
 from accounts.web.charts import ACCENT, DANGER, DOLLARS, Chart, chart
+from accounts.web.rows import FrameRows
 from accounts.web.site import MenuItem, Panel, Section
 from accounts.web.tables import Table, table
 from margin import stored
@@ -31,6 +32,7 @@ from margin.web.flags import FLAGS
 from margin.web.intraday import revaluations_asked
 
 _THINNED = "The last of each minute, and each first breach"
+_FEW = 200  # rows, whose accounts are looked up by name
 _SHOWN_TODAY = 5
 _NEAR = 1.25  # the limit is drawn once it is within this factor of the day's highest figure
 
@@ -129,7 +131,13 @@ def intraday(request: HttpRequest, pk: int | None = None) -> HttpResponse:
         ]
         covered, within = "Every account's equity covers its requirement.", "No limit is exceeded."
         context |= {
-            "deficits": listed(DeficitTable, _deficits(detail), "deficits", "Accounts in deficit today", empty=covered),
+            "deficits": listed(
+                DeficitTable,
+                FrameRows(_deficits(detail), _named),
+                "deficits",
+                "Accounts in deficit today",
+                empty=covered,
+            ),
             "limits": listed(
                 LimitTable, over, "limits", "Limits exceeded", note="Stress limits wait for the close", empty=within
             ),
@@ -166,13 +174,15 @@ def _by_the_minute(shown: IntradayRun) -> list[IntradayRun]:
     return list(days.filter(Q(pk__in=[*last.values(), shown.pk]) | Q(first_breach=True)))
 
 
-def _deficits(detail: IntradayDetail, most: int | None = None) -> list[dict[str, Any]]:
-    """Every account that is short or has been, or else the `most` that are shortest now."""
+def _deficits(detail: IntradayDetail) -> pl.DataFrame:
+    """Every account that is short or has been."""
     short = detail.accounts.filter((pl.col("peak_deficit") > 0) | (pl.col("house_deficit") > 0))
-    if most:
-        short = short.filter(pl.col("deficit") > 0).sort("deficit", descending=True).head(most)
-    short = short.with_columns(change=pl.col("equity") - pl.col("close_equity"))
-    accounts = Account.objects.filter(number__in=short["account"].to_list()) if most else Account.objects.all()
+    return short.with_columns(change=pl.col("equity") - pl.col("close_equity"))
+
+
+def _named(short: pl.DataFrame) -> list[dict[str, Any]]:
+    numbers = short["account"].to_list()
+    accounts = Account.objects.filter(number__in=numbers) if len(numbers) <= _FEW else Account.objects.all()
     known = {number: rest for number, *rest in accounts.values_list("number", "pk", "customer__name")}
     return [
         row
@@ -246,7 +256,8 @@ def _today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:
     if revaluation is None:
         return None
     detail = detail_of(revaluation) if revaluation.in_deficit else None
-    return {"revaluation": revaluation, "deficits": _deficits(detail, _SHOWN_TODAY) if detail else []}
+    short = _deficits(detail).filter(pl.col("deficit") > 0).sort("deficit", descending=True) if detail else None
+    return {"revaluation": revaluation, "deficits": [] if short is None else _named(short.head(_SHOWN_TODAY))}
 
 
 def _refresh(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:

@@ -12,6 +12,7 @@ from accounts.web import columns, formats
 from accounts.web.access import requires
 from accounts.web.actions import act
 from accounts.web.charts import ACCENT, DANGER, DOLLARS, MUTED, Chart, chart
+from accounts.web.rows import FrameRows
 from accounts.web.site import MenuItem, Panel, Section
 from accounts.web.tables import Table, table
 from margin import stored
@@ -65,7 +66,10 @@ def reverse_stress(request: HttpRequest, run: Run) -> HttpResponse:
         context["accounts"] = table(
             request,
             NoReturnTable,
-            [_worded(row) for row in page_rows(with_accounts(run, nearest_first(analysis.table("no_return"))))],
+            FrameRows(
+                nearest_first(analysis.table("no_return")),
+                lambda some: [_worded(row) for row in page_rows(with_accounts(run, some))],
+            ),
             "accounts",
             title="Points of no return",
             note="The nearest move in one underlying alone that takes equity to zero",

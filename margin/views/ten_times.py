@@ -17,7 +17,7 @@ from margin.models.runs import Run
 from margin.services.early_warning import early_warning
 from margin.services.ten_times import breach_episodes, capital_headroom, capital_left, headroom
 from margin.web.charts import day_axis, recent_runs, ten_times_chart
-from margin.web.tables import customer_totals, negative, results_of
+from margin.web.tables import largest_customers, negative, results_of
 from margin.web.viewing import url_at, with_run
 
 LARGEST = 10
@@ -113,16 +113,15 @@ def ten_times(request: HttpRequest, run: Run) -> HttpResponse:
 
 
 def _contributors(run: Run) -> list[dict[str, Any]]:
-    gross, capital = run.standing.gross_requirement, capital_left(run.standing)
+    capital = capital_left(run.standing)
     return [
         row
         | {
             "customer": row["name"] or row["code"],
             "url": url_at(run, "customer", row["customer_id"]),
-            "share": row["total_requirement"] / gross if gross else None,
             "times": row["total_requirement"] / capital if capital and capital > 0 else None,
         }
-        for row in customer_totals(run).order_by("-total_requirement", "code")[:LARGEST]
+        for row in largest_customers(run, LARGEST)
     ]
 
 

@@ -12,6 +12,8 @@ from margin.services.risk_analysis import latest_job, stored_analysis
 
 INCOMPLETE: dict[str, Any] = {"tones": {"incomplete": "warning"}, "labels": {"incomplete": "Incomplete"}}
 
+_FEW = 200  # rows, whose accounts are looked up by name
+
 
 def analysis_context(run: Run) -> dict[str, Any]:
     """What `margin/risk_analysis_state.html` needs."""
@@ -33,7 +35,10 @@ def about(run: Run) -> dict[str, Any]:
 
 def with_accounts(run: Run, table: pl.DataFrame) -> pl.DataFrame:
     """Adds each account's key, customer and equity, and its `net` against that equity."""
-    listed = run.results.values_list("account__number", "account_id", "customer__name", "customer__code", "equity")
+    results = (
+        run.results.filter(account__number__in=table["account"].to_list()) if table.height <= _FEW else run.results
+    )
+    listed = results.values_list("account__number", "account_id", "customer__name", "customer__code", "equity")
     rows = [(number, pk, name or code, float(equity)) for number, pk, name, code, equity in listed]
     schema = {"account": pl.String, "pk": pl.Int64, "customer": pl.String, "equity": pl.Float64}
     table = table.join(pl.DataFrame(rows, schema=schema, orient="row"), on="account", maintain_order="left")

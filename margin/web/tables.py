@@ -77,8 +77,13 @@ def customer_totals(run: Run) -> QuerySet:  # type: ignore[type-arg]
     )
 
 
-@stored.per_run
-def largest_customers(run: Run) -> list[dict[str, Any]]:
+def largest_customers(run: Run, count: int = LARGEST) -> list[dict[str, Any]]:
     """Those that a dashboard shows, each with its share of the gross requirement."""
-    gross, rows = run.standing.gross_requirement, customer_totals(run).order_by("-total_requirement", "code")[:LARGEST]
+    gross, totals = run.standing.gross_requirement, customer_totals(run).filter(customer__in=_largest(run, count))
+    rows = totals.order_by("-total_requirement", "code")
     return [row | {"share": row["total_requirement"] / gross if gross else None} for row in rows]
+
+
+@stored.per_run
+def _largest(run: Run, count: int) -> list[int]:
+    return [row["customer_id"] for row in customer_totals(run).order_by("-total_requirement", "code")[:count]]

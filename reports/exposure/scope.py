@@ -59,8 +59,11 @@ class Scope:
         return f"{reverse(page, args=args)}?date={self.run.date}&version={self.run.version}"
 
     def customer(self, holder: str) -> Linked:
-        pk = self._customer_ids.get(holder)
-        return Linked(self.name(holder), lambda: self.url("customer", pk) if pk else self.url("limits"))
+        def url() -> str:
+            pk = _customer_ids(self.run).get(holder) or self._customer_ids.get(holder)
+            return self.url("customer", pk) if pk else self.url("limits")
+
+        return Linked(self.name(holder), url)
 
     def account(self, number: str, page: str = "account", customer: str = "") -> Linked:
         name = self.name(customer or self.result.accounts[number].customer)
@@ -96,6 +99,12 @@ class Scope:
 def _calls_since(run: Run, first: date) -> list[Any]:
     lines = all_calls(run).exclude(ended__lt=first).select_related(None).defer("account_json")
     return list(lines.annotate(number=F("account__number"), code=F("customer__code")).order_by("due", "id"))
+
+
+@stored.per_run
+def _customer_ids(run: Run) -> dict[str, int]:
+    """Of those that it covers. Their rows are protected, so neither key can go."""
+    return dict(run.results.values_list("customer__code", "customer_id"))
 
 
 @stored.per_run

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from accounts.models.books import NetCapital
 from accounts.web.formats import day, local, money, times
+from margin.call_desk import owing
 from margin.capital_words import TEN_TIMES, crossing
 from margin.services.ten_times import breach_episodes, capital_left
 from reports.models.notices import UNSENT, Notice, addressees, names_authority
@@ -124,7 +125,7 @@ def _early_warning(records: Records) -> Verdict:
 )
 def _deduction(records: Records) -> Verdict:
     standing = records.run.standing
-    deducted = [number for number, account in records.accounts.items() if account.deduction]
+    deducted = [number for number, account in owing(records.run).items() if account.deduction]
     return verdict(
         f"{money(standing.deduction)} is deducted at this close.",
         gap(standing.net_capital is None, "There is no net capital figure to deduct from.", "Enter it."),

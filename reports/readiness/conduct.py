@@ -2,6 +2,7 @@
 
 from accounts import storage
 from accounts.web.formats import money
+from margin.call_desk import owing
 from margin.call_register import all_calls, open_calls
 from margin.call_words import intraday_call_terms
 from margin.models.calls import CallExtension, CallLine
@@ -33,7 +34,7 @@ def _calls(records: Records) -> Verdict:
     states = list(all_calls(records.run).filter(kind="margin").values_list("state", flat=True))
     late = records.called("margin", overdue=True)
     waiting = records.called("margin") - late
-    owed = sum(account.deficiency for account in records.accounts.values())
+    owed = sum(account.deficiency for account in owing(records.run).values())
     return verdict(
         f"{count(len(states), 'margin call')} so far: {states.count(CallLine.State.MET):,} met in time and "
         f"{states.count(CallLine.State.MET_LATE):,} late. {money(owed)} is outstanding.",

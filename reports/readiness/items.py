@@ -11,6 +11,7 @@ from django.db.models import TextChoices
 from accounts.firm_settings import FirmSettings
 from accounts.wording import counted
 from margin import stored
+from margin.call_desk import owing
 from margin.daily.results import AccountDay
 from margin.models.runs import Run
 from margin.rules.rulebook import Rulebook
@@ -108,7 +109,7 @@ class Records:
         """The accounts with an open call of this kind."""
         return {
             number
-            for number, account in self.accounts.items()
+            for number, account in owing(self.run).items()
             for call in account.calls
             if call.kind == kind and (not overdue or call.overdue(self.run.date))
         }

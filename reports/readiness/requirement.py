@@ -1,5 +1,7 @@
 """How the requirement and equity are computed."""
 
+from operator import attrgetter
+
 import polars as pl
 
 from accounts.web.formats import day, moment, money, percent
@@ -20,7 +22,7 @@ def _held(run: Run) -> pl.DataFrame:
 
 
 def _total(records: Records, figure: str) -> str:
-    return money(sum(getattr(account.figures, figure) for account in records.accounts.values()))
+    return money(sum(map(attrgetter(f"figures.{figure}"), records.accounts.values())))
 
 
 def _securities(number: int) -> str:

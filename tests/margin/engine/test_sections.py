@@ -71,7 +71,7 @@ def test_judging_calls_beside_the_stress_test_changes_nothing_and_hides_no_error
     day = {"positions": "account,symbol,quantity; A,ACME,1000", "balances": "account,cash; A,-90000"}
     inputs = day_inputs(**day, prices="symbol,price; ACME,100")
     alone = close_day(inputs)
-    monkeypatch.setattr("margin.daily.parts._WORTH_A_THREAD", 0)
+    monkeypatch.setattr("margin.daily.close.LARGE_BOOK", 0)
     monkeypatch.setattr("accounts.threads._cores", lambda: 2)
     beside = close_day(inputs)
     assert (beside.result, beside.result.accounts["A"].deficiency) == (alone.result, 15_000 - 10_000)
