@@ -1,7 +1,6 @@
 """The `tenpoint` command: the product's own commands, and Django's."""
 
 import ast
-import atexit
 import gc
 import io
 import os
@@ -12,26 +11,16 @@ from django.core.exceptions import ImproperlyConfigured
 
 from accounts.errors import Refused
 from pmsite import home
+from pmsite.tuning import tune
 
 FIRST = ("demo", "serve", "margin", "import", "close", "status")
 NEED_A_HOME = ("migrate", "showmigrations", "makemigrations", "shell", "dbshell", "dumpdata", "loaddata")
 _BRIEF = {"margin", "import", "close", "status", "stress", "revalue", "whatif", "replay"}
-_TUNING = {
-    "OPENBLAS_NUM_THREADS": "1",  # no dense matrix here is large, and idle threads spin
-    # Polars' allocator: reuse large blocks across threads, rather than ask the system for fresh pages each time.
-    "_RJEM_MALLOC_CONF": "narenas:1,oversize_threshold:0" if sys.platform == "linux" else "",
-}
 
 
 def main(argv: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if argv is None else argv
-    os.environ["DJANGO_SETTINGS_MODULE"] = "pmsite.settings"
-    for name, value in _TUNING.items():
-        os.environ.setdefault(name, value)
-    # Start-up and a close make many objects and few cycles, and what ends within the minute need hardly look for them.
-    gc.set_threshold(2_000_000 if set(arguments[:1]) & _BRIEF else 50_000)
-    atexit.register(gc.freeze)  # the system takes the memory back faster than a last collection would
-    sys.setswitchinterval(0.001)  # a thread back from array work must not wait long behind one that runs Python
+    tune(brief=bool(set(arguments[:1]) & _BRIEF))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no minus sign, nor most customers' names
         sys.stdout.reconfigure(encoding="utf-8")
     try:
@@ -52,9 +41,10 @@ def _run(arguments: list[str]) -> None:
     import django
     from django.core.management import execute_from_command_line, load_command_class
 
-    if arguments[0] == "margin":  # it needs no app, and loading them would be a fifth of its time
+    if arguments[0] == "margin":  # it needs no app or setting, and loading them would be a fifth of its time
         load_command_class("pmsite", "margin").run_from_argv(["tenpoint", *arguments])
         return
+    os.environ["DJANGO_SETTINGS_MODULE"] = "pmsite.settings"
     django.setup()  # here, because Django's own runner hides a bad setting behind "Unknown command"
     gc.freeze()  # what start-up made lives to the end, so no collection need look at it
     if arguments[0] in NEED_A_HOME:

@@ -65,7 +65,13 @@ class TenpointCommand(BaseCommand):
             raise CommandError(f"Exit status {status}", returncode=status)
 
     def print_json(self, value: Any) -> None:
-        self.stdout.write(msgspec.json.Encoder(decimal_format="number").encode(value).decode())
+        encoded = msgspec.json.Encoder(decimal_format="number").encode(value)
+        if binary := getattr(self.stdout, "buffer", None):  # a large firm's answer is too long to copy twice more
+            self.stdout.flush()
+            binary.writelines([encoded, b"\n"])
+            binary.flush()
+        else:
+            self.stdout.write(encoded.decode())
 
     @cached_property
     def console(self) -> "Console":

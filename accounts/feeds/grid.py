@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from accounts.feeds.columns import header_key
@@ -194,11 +195,11 @@ class TextGrid(Grid):
             frame = pl.read_csv(text, has_header=False, separator=separator, schema=schema, truncate_ragged_lines=False)
         except pl.exceptions.PolarsError:
             return None
-        if frame.height != text.count(b"\n") + (not text.endswith(b"\n")):
+        if frame.height != _count(text, "\n") + (not text.endswith(b"\n")):
             return None
         cells: pl.Expr | pl.Series = pl.lit(width, pl.Int32)
         # Polars pads a short row with nulls and forgives a separator at the end, so count unless all adds up.
-        if frame[str(width - 1)].null_count() or text.count(separator.encode()) != frame.height * (width - 1):
+        if frame[str(width - 1)].null_count() or _count(text, separator) != frame.height * (width - 1):
             bare = _lines(text) if lines is None else lines.str.replace_all('"[^"]*"', "")
             cells = (bare.str.count_matches(separator, literal=True) + 1).cast(pl.Int32)
             if (cells > width).any():
@@ -207,13 +208,19 @@ class TextGrid(Grid):
         return frame.with_columns(row=rows, cells=cells, beyond=pl.lit(None, pl.String))
 
 
+def _count(text: bytes, mark: str) -> int:
+    """As `text.count`, for one character. It is several times as fast, and lets other files be read meanwhile."""
+    codes = np.frombuffer(text, np.uint8)
+    return sum(np.count_nonzero(codes[at : at + 2**19] == ord(mark)) for at in range(0, len(codes), 2**19))
+
+
 def _lines(text: bytes) -> pl.Series:
     return pl.Series([text.decode().removesuffix("\n")]).str.split("\n").explode()
 
 
 def text_grid(name: str, content: bytes) -> Grid:
     text, encoding = _decode(content)
-    if text.count(b"\n") - text.endswith(b"\n") > MAX_ROWS:  # the header is not one of them
+    if _count(text, "\n") - text.endswith(b"\n") > MAX_ROWS:  # the header is not one of them
         raise Unreadable(f"has more than the limit of {MAX_ROWS:,} rows")
     heads = {separator: head_of(_rows(text[:500_000], separator, strict=False)) for separator in SEPARATORS}
 

@@ -8,10 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from accounts.threads import in_threads
+
 Ints = NDArray[np.int64]
 
 _MANY = 50_000  # values, from which that pays
 _FEW = 500  # values, for which a dictionary is quicker than a join
+_AT_ONCE = 125_000  # values that one thread checks
 _SLOTS_A_NAME = 8  # so that few names share one
 
 
@@ -27,15 +30,15 @@ def distinct(values: pl.Series) -> pl.Series:
 def index_in(values: pl.Series, among: pl.Series) -> Ints:
     """Where each value stands in `among`, or -1."""
     if len(values) + len(among) <= _FEW:
-        places = {name: place for place, name in enumerate(among.to_list()) if name is not None}
-        return np.array([places.get(name, -1) for name in values.to_list()], dtype=np.int64)
+        known = {name: place for place, name in enumerate(among.to_list()) if name is not None}
+        return np.array([known.get(name, -1) for name in values.to_list()], dtype=np.int64)
     values, among = values.cast(pl.String), among.cast(pl.String)
     if len(values) <= _MANY or among.is_empty():
         return _joined(values, among)
     if (runs := _runs(values)) is not None:
         return np.repeat(index_in(runs["value"], among), runs["len"].to_numpy())
     places = _guesses(values, among, _SLOTS_A_NAME * len(among))
-    wrong = np.flatnonzero((among.gather(places) != values).fill_null(True).to_numpy())
+    wrong = _misses(values, among, places)
     places[wrong] = _joined(values.gather(wrong), among)
     return places
 
@@ -69,7 +72,7 @@ def _numbered(values: pl.Series) -> tuple[Ints, pl.Series]:
         places, names = _numbered(runs["value"].alias(values.name))
         return np.repeat(places, runs["len"].to_numpy()), names
     rows = _guesses(values, values, len(values))
-    wrong = np.flatnonzero(values.gather(rows).ne_missing(values).to_numpy())
+    wrong = _misses(values, values, rows)
     # Every row of a name is guessed alike, so these are the whole of some names.
     rest = pl.DataFrame({"name": values.gather(wrong), "row": wrong})
     rows[wrong] = rest.select(pl.first("row").over("name")).to_series().to_numpy()
@@ -84,6 +87,17 @@ def _guesses(values: pl.Series, among: pl.Series, slots: int) -> Ints:
     table[theirs] = np.arange(len(among), dtype=np.uint32)
     own = theirs if values is among else values.hash().to_numpy().view(np.int64) & len(table) - 1
     return table[own].astype(np.int64)
+
+
+def _misses(values: pl.Series, among: pl.Series, places: Ints) -> Ints:
+    """The values that are null, or not what stands at their place."""
+    among = among.rechunk()
+
+    def check(start: int) -> Ints:
+        own = slice(start, start + _AT_ONCE)
+        return start + np.flatnonzero((among.gather(places[own]) != values[own]).fill_null(True).to_numpy())
+
+    return np.concatenate(list(in_threads(check, range(0, len(values), _AT_ONCE))))
 
 
 def _runs(values: pl.Series) -> pl.DataFrame | None:

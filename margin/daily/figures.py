@@ -76,14 +76,16 @@ class MarginedBook:
 
 
 def margin_book(inputs: DayInputs, *, for_stress: bool = False) -> MarginedBook:
-    entries = roster(inputs)
+    with begun(partial(roster, inputs), inputs.positions.height >= LARGE_BOOK) as listed:
+        fed, opening = distinct(inputs.positions["symbol"]), inputs.symbols
+        entries = listed()
     positions = _with_last_positions(inputs, [entry.account for entry in entries if entry.missing])
     active = set(distinct(inputs.movements["account"]))
     compared = [
         it.account for it in entries if not it.missing and (it.account in active or inputs.last_fed(it.account))
     ]
     with begun(partial(changes_beyond_activity, compared, inputs), positions.height >= LARGE_BOOK) as changes:
-        wanted = pl.concat([distinct(positions["symbol"]), inputs.symbols])
+        wanted = pl.concat([fed if positions is inputs.positions else distinct(positions["symbol"]), opening])
         if for_stress:
             table = pl.concat(inputs.spread(pricing(wanted, inputs.market)), how="vertical_relaxed", rechunk=True)
         else:

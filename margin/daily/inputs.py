@@ -129,7 +129,7 @@ class DayInputs:
     def symbols_of(self, accounts: pl.Series | None, held: pl.DataFrame) -> pl.Series:
         book = self.opening
         delivered = book.expired.filter(pl.col("delivered") != 0).select("account", symbol="underlying")
-        parts = [held, book.entries, delivered, self.movements, *([] if held is book.carried else [book.carried])]
+        parts = [book.carried, book.entries, delivered, self.movements, *([] if held is book.positions else [held])]
         rows = pl.concat(part["account", "symbol"] for part in parts)
         if accounts is not None:
             rows = rows.filter(pl.col("account").is_in(accounts.implode()))

@@ -101,8 +101,9 @@ def live_book(numbers: pl.Series, table: pl.DataFrame, inputs: DayInputs) -> Liv
         flagged = owners.is_in(doubted).to_numpy().astype(np.int64)
         margins = replace(margins, flags=margins.flags | flagged * Flag.SUSPECT_PRICE.value)
     figures, holds = in_cents(inputs.day, margins, holdings, cash.tolist()), special_holdings(series, holdings)
+    nothing = Holds()
     accounts = {
-        entry.account: AccountDay(entry.customer, now, _flags(entry, now, holds.get(owner, Holds()), inputs))
+        entry.account: AccountDay(entry.customer, now, _flags(entry, now, holds.get(owner, nothing), inputs))
         for owner, (entry, now) in enumerate(zip(entries, figures, strict=True))
     }
     excess = {number: account.figures.excess for number, account in accounts.items()}

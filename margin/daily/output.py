@@ -1,15 +1,20 @@
 """The JSON that `margin`, `status` and the API give. Users script against these keys."""
 
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import msgspec
+import numpy as np
 import polars as pl
 
 from accounts.feeds.schema import POINTS
 from accounts.money import ZERO
+from accounts.threads import in_threads
 from margin.daily.figures import MarginedBook
 from margin.daily.results import AccountDay, DayResult
+
+_CLASSES_AT_ONCE = 40_000
 
 
 def _figures_json(account: AccountDay) -> dict[str, Any]:
@@ -79,22 +84,22 @@ def _classes_json(book: MarginedBook) -> dict[int, msgspec.Raw]:
     """Written as text by columns: a large firm has millions of these numbers."""
     totals = book.margins.classes
     names = pl.Series([msgspec.json.encode(name).decode() for name in book.series.classes["class"]], dtype=pl.String)
-    amounts = pl.DataFrame(totals.points, schema=list(POINTS), orient="row").with_columns(minimum=totals.minimum)
-    text = (
-        amounts.select(pl.all().round(6).round(2, "half_away_from_zero").replace(-0.0, 0.0).cast(pl.String))
-        .with_columns(owner=totals.owner, name=names.gather(totals.class_index))
-        .select(
-            "owner",
-            text=pl.concat_str(
-                "name",
-                pl.lit(':{"points":['),
-                pl.concat_str(POINTS, separator=","),
-                pl.lit('],"minimum":'),
-                "minimum",
-                pl.lit("}"),
-            ),
+
+    def written(rows: slice) -> dict[int, msgspec.Raw]:
+        amounts = pl.DataFrame(totals.points[rows], list(POINTS), orient="row").with_columns(
+            minimum=totals.minimum[rows]
         )
-        .group_by("owner")
-        .agg(pl.col("text").str.join(","))
-    )
-    return {owner: msgspec.Raw(f"{{{members}}}") for owner, members in text.iter_rows()}
+        points = pl.concat_str(POINTS, separator=",")
+        member = pl.concat_str("name", pl.lit(':{"points":['), points, pl.lit('],"minimum":'), "minimum", pl.lit("}"))
+        text = (
+            amounts.select(pl.all().round(6).round(2, "half_away_from_zero").replace(-0.0, 0.0).cast(pl.String))
+            .with_columns(owner=totals.owner[rows], name=names.gather(totals.class_index[rows]))
+            .select("owner", text=member)
+            .group_by("owner")
+            .agg(pl.col("text").str.join(",").cast(pl.Binary))
+        )
+        return {owner: msgspec.Raw(b"{%b}" % members) for owner, members in text.iter_rows()}
+
+    cuts = np.unique(np.searchsorted(totals.owner, totals.owner[::_CLASSES_AT_ONCE])).tolist()
+    parts = in_threads(written, [slice(*it) for it in pairwise([*cuts, len(totals.owner)])])
+    return {owner: text for part in parts for owner, text in part.items()}

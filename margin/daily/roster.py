@@ -13,7 +13,7 @@ from margin.engine.valuation import value_securities
 from margin.rules.eligibility import Paperwork
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)  # a frozen one takes five times as long to make
 class Entry:
     account: str
     customer: str

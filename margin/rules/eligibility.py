@@ -16,7 +16,7 @@ PROVISIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)  # a frozen one takes five times as long to make
 class Paperwork:
     participant: str
     ira: bool

@@ -10,6 +10,8 @@ from unittest.mock import patch
 import django
 import numpy as np
 
+from pmsite.tuning import tune
+
 
 def seconds(work):
     began = time.perf_counter()
@@ -78,7 +80,7 @@ def requests():
 
 
 if __name__ == "__main__":
-    gc.set_threshold(50_000)  # as the command does
+    tune()
     django.setup()
     gc.freeze()
     print(json.dumps(computations() | requests()))
