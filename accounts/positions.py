@@ -1,9 +1,10 @@
 """Keeps the `Position` rows equal to the latest day's stored positions, writing only those that differ."""
 
 import io
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from datetime import date
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from accounts.models.books import Book, FeedImport
 from accounts.models.customers import Account
 from accounts.models.instruments import Instrument
 from accounts.models.positions import Position
+from accounts.threads import begun
 from accounts.wording import counted
 
 _HOLDING = {"account_id": pl.Int64(), "symbol": pl.String(), "underlying": pl.String(), "quantity": pl.Float64()}
@@ -27,6 +29,7 @@ _SOURCE = {"source_date": pl.Date(), "import_id": pl.Int64(), "file": pl.String(
 _COLUMNS = pl.Schema({**_HOLDING, **_SOURCE})
 _KEY = ["account_id", "symbol"]
 _HELD = pl.col("quantity") != 0
+_DATED = {"date": "source_date"}
 _MOST_NAMED = 20
 _LARGE = 50_000  # rows
 
@@ -35,20 +38,27 @@ def latest_book() -> Book | None:
     return _books().first()
 
 
-def follow_import(record: FeedImport, changes: Sequence[Change]) -> None:
-    """Call it in the import's transaction, once its accounts, instruments and tables are stored.
+def reading_ahead(incoming: pl.DataFrame) -> AbstractContextManager[object]:
+    """Loads the book that a large feed's positions will be compared with, while that feed is stored."""
+    book = latest_book() if incoming.height > _LARGE else None
+    return begun(partial(_stated, book), book is not None)
+
+
+def pending_write(
+    record: FeedImport, changes: Sequence[Change], stored: Callable[[str, date | None], pl.DataFrame]
+) -> Callable[[], None]:
+    """Call it, and what it gives, in the import's transaction, once its accounts, instruments and tables are stored.
 
     It compares stored tables with each other, since reading a million rows back would take several times as long.
     """
     kinds, earlier = {change.kind for change in changes}, _books().exclude(feed_import=record)
     if not kinds & {"positions", "instruments"} or (book := latest_book()) is None:
-        return
-    accounts = _account_ids()
+        return lambda: None
+    accounts, wanted = _account_ids(), stored("positions", book.date).rename(_DATED)
     if not Position.objects.exists():
-        wanted = _held(book, accounts)
-        _write(wanted.clear(), _with_underlyings(wanted))
-        return
-    wanted, holding = _stated(book).with_row_index("at"), ["account", "symbol", "quantity"]
+        wanted = _with_ids(wanted.filter(_HELD), accounts)
+        return partial(_write, wanted.clear(), _with_underlyings(wanted))
+    wanted, holding = wanted.with_row_index("at"), ["account", "symbol", "quantity"]
     changed, gone = _changes(_stated(earlier.first()), wanted)
     stale = [changed]
     for new in _books().filter(feed_import=record, version__gt=1):
@@ -61,7 +71,7 @@ def follow_import(record: FeedImport, changes: Sequence[Change]) -> None:
         moved = _with_underlyings(named.select("symbol")).join(named, on=named.columns, how="anti")
         stale.append(wanted.join(moved, on="symbol", how="semi")["at"])
     added = _with_ids(wanted[pl.concat(stale).unique().sort()].filter(_HELD), accounts)
-    _write(_with_ids(gone, accounts), _with_underlyings(added))
+    return partial(_write, _with_ids(gone, accounts), _with_underlyings(added))
 
 
 def _changes(before: pl.DataFrame, after: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
@@ -134,7 +144,7 @@ def _rows(book: Book | None) -> pl.DataFrame:
 
 
 def _stated(book: Book | None) -> pl.DataFrame:
-    return books.read("positions", book.digest if book else None).rename({"date": "source_date"})
+    return books.read("positions", book.digest if book else None).rename(_DATED)
 
 
 def _with_ids(rows: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:

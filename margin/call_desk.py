@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
 from typing import Any
 
 from django.db.models import Model, QuerySet
@@ -26,13 +25,10 @@ class Debtor:
     account: Account
     state: AccountDay
     lines: list[CallLine]  # oldest first; none for a house call in a close of release 0.1.0
+    owed: Decimal
     letter: SentLetter | None = None  # the latest that covers one of them
     needs_letter: bool = False
     follow_ups: list[FollowUp] = field(default_factory=list)
-
-    @cached_property
-    def owed(self) -> Decimal:
-        return self.state.owed
 
     @property
     def next_call(self) -> CallLine | None:
@@ -79,7 +75,7 @@ def _fields(model: type[Model], prefix: str) -> list[str]:
 
 
 @stored.per_run
-def _in_order(run: Run, on_record: tuple[Any, ...]) -> list[tuple[Account, AccountDay, list[CallLine]]]:
+def _in_order(run: Run, on_record: tuple[Any, ...]) -> list[tuple[Account, AccountDay, list[CallLine], Decimal]]:
     """Making thousands of objects is the slow part, so they are kept for as long as the accounts' rows are the same."""
     states, lines = owing(run), defaultdict(list)
     for line in open_calls(run, house=True).defer("account_json"):
@@ -89,9 +85,9 @@ def _in_order(run: Run, on_record: tuple[Any, ...]) -> list[tuple[Account, Accou
         accounts |= Account.objects.select_related("customer").in_bulk(unregistered, field_name="number")
     for number, own in lines.items():
         accounts[number].customer = own[0].customer
-    found = [Debtor(accounts[number], state, lines[number]) for number, state in states.items()]
+    found = [Debtor(accounts[number], state, lines[number], state.owed) for number, state in states.items()]
     found.sort(key=lambda it: (it.deadline or date.max, -it.owed, it.account.number))
-    return [(it.account, it.state, it.lines) for it in found]
+    return [(it.account, it.state, it.lines, it.owed) for it in found]
 
 
 def follow_ups_of(account: Account, opened: date, ended: date | None = None) -> QuerySet[FollowUp]:

@@ -10,7 +10,7 @@ from accounts.feeds.names import distinct
 from accounts.feeds.prices import ranked
 from accounts.feeds.results import Feed, Problem
 from accounts.feeds.schema import DAILY
-from accounts.importing.batch import Batch, count, current
+from accounts.importing.batch import Batch, count
 from accounts.models.books import Book
 from accounts.models.instruments import Instrument
 from accounts.wording import some
@@ -55,7 +55,7 @@ def warn_of_surprises(batch: Batch) -> None:
         earlier = Book.objects.filter(kind=change.kind, date__lt=change.date).order_by("-date", "-version").first()
         if earlier is None:
             continue
-        before, after = books.read(change.kind, earlier.digest), current(change.kind, change.date)
+        before, after = books.read(change.kind, earlier.digest), batch.current(change.kind, change.date)
         if change.kind == "prices":
             if volatile is None:
                 symbols = Instrument.objects.filter(kind__in=_VOLATILE_KINDS).order_by()

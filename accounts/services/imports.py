@@ -88,12 +88,14 @@ def import_feed(actor: Actor, feed: Feed, day: date | None = None) -> ImportOutc
     standing.store_capital(batch)
     standing.store_rates(batch)
     tables.store_undated(batch)
-    tables.store_daily(batch)
+    with positions.reading_ahead(feed.table("positions")):
+        tables.store_daily(batch)
     if problems := sizes.size_problems(batch):
         raise FeedError(problems)
+    write_positions = positions.pending_write(batch.record, batch.changes, batch.current)
     # Compressing lets go of the interpreter's lock, while the database works.
     with begun(lambda: [storage.put_bytes(file.content) for file in feed.files], bool(batch.changes)) as originals:
-        positions.follow_import(batch.record, batch.changes)
+        write_positions()
         checks.warn_of_surprises(batch)
     _offer_to_higher_layers(batch)
 

@@ -30,8 +30,7 @@ class QueryRows(TableQuerysetData):
         self._count = count
 
     def __len__(self) -> int:
-        whole = self._count is not None and not self.data.query.where
-        return self._count if whole else super().__len__()  # type: ignore[no-any-return]
+        return int(super().__len__()) if self._count is None or self.data.query.where else self._count
 
     def __iter__(self) -> Iterator[Any]:
         return self.data.iterator(chunk_size=2000)

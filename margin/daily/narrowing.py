@@ -2,14 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from string import digits
 
 import polars as pl
 
 from accounts.feeds.symbols import INDEX_OF_ROOT
 from margin.daily.inputs import DayInputs
-from margin.engine.market import Market
-from margin.engine.series import index_in
+from margin.engine.market import Market, from_tables
+from margin.engine.series import Ints, index_in
 
 _SMALL = 5_000  # rows that cost less to keep, or to scan, than to sift
 _FEW = 200  # accounts, whose rows are quicker found one by one
@@ -56,12 +57,7 @@ def market_for(market: Market, symbols: pl.Series, later: Market | None = None) 
     roots |= indexes | {root for root, name in parents.items() if name in indexes} | {f"{it}W" for it in indexes}
 
     def bearing(name: str, rows: pl.DataFrame) -> pl.Series:
-        key = f"chains of {name}"
-        if key not in market.memo:
-            chains = rows.select(_CHAIN).to_series()
-            distinct = chains.unique()
-            market.memo[key] = distinct, index_in(chains, distinct)
-        distinct, places = market.memo[key]
+        distinct, places = from_tables(market, f"chains of {name}", (rows,), partial(_chains, rows))
         return pl.Series(distinct.is_in(["", *roots]).to_numpy()[places])
 
     last = market.last_close
@@ -73,3 +69,10 @@ def market_for(market: Market, symbols: pl.Series, later: Market | None = None) 
         theoreticals=market.theoreticals.filter(bearing("theoreticals", market.theoreticals)),
         last_close=last,
     )
+
+
+def _chains(rows: pl.DataFrame) -> tuple[pl.Series, Ints]:
+    """The distinct chains, and each row's place among them."""
+    chains = rows.select(_CHAIN).to_series()
+    distinct = chains.unique()
+    return distinct, index_in(chains, distinct)

@@ -1,9 +1,9 @@
 """Everything that valuing a security needs, as of one day."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, TypeVar
 
 import polars as pl
@@ -144,12 +144,17 @@ def from_reference(build: Callable[[Market], T]) -> Callable[[Market], T]:
     @wraps(build)
     def found(market: Market) -> T:
         sources = (market.rulebook, market.settings, market.instruments, *market.occ.values())
-        known = market._from_reference.get(build)
-        if known is None or list(map(id, known[0])) != list(map(id, sources)):
-            known = market._from_reference[build] = sources, build(market)
-        return known[1]  # type: ignore[no-any-return]
+        return from_tables(market, build, sources, partial(build, market))
 
     return found
+
+
+def from_tables(market: Market, name: Hashable, sources: tuple[object, ...], build: Callable[[], T]) -> T:
+    """Kept for a market and its copies, for as long as the `sources` that it follows from are the same objects."""
+    known = market._from_reference.get(name)
+    if known is None or list(map(id, known[0])) != list(map(id, sources)):
+        known = market._from_reference[name] = sources, build()
+    return known[1]  # type: ignore[no-any-return]
 
 
 def _firsts(rows: pl.DataFrame) -> pl.DataFrame:

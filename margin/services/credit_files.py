@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.urls import reverse
 
 from accounts.actors import Actor, Permission
@@ -122,8 +122,9 @@ def supervised_customers() -> QuerySet[Customer]:
 
 def latest_entries(model: Any) -> QuerySet[Any]:
     """Each supervised customer's latest review, or statement."""
-    newest = Subquery(model.objects.filter(customer=OuterRef("pk")).values("pk")[:1])
-    return model.objects.filter(pk__in=supervised_customers().annotate(newest=newest).values("newest"))  # type: ignore[no-any-return]
+    later = Q(date__gt=OuterRef("date")) | Q(date=OuterRef("date"), pk__gt=OuterRef("pk"))
+    superseded = Exists(model.objects.filter(later, customer=OuterRef("customer")))
+    return model.objects.filter(~superseded, customer__in=supervised_customers())  # type: ignore[no-any-return]
 
 
 def _sync_alerts(run: Run) -> None:

@@ -79,11 +79,26 @@ def case_of(run: Run, account: Account) -> Case:
 
 def cases_of(run: Run, result: DayResult | None = None, *, practising: bool = False) -> list[Case]:
     """Every account with a liquidation in the rolling window, or still restricted; with `practising`, only those."""
-    records = {
-        number: state.liquidations
-        for number, state in (result or stored.result_of(run)).accounts.items()
-        if state.liquidations and (state.liquidations.practice_since or (state.liquidations.events and not practising))
+    records = _recent(result or stored.result_of(run))
+    return _cases(run, {number: it for number, it in records.items() if it.practice_since or not practising})
+
+
+def findings_of(run: Run) -> tuple[int, list[Case]]:
+    """The count of `cases_of`, and those of them that can have an outcome."""
+    records = _recent(stored.result_of(run))
+    signed = set(PracticeSignature.objects.values_list("account__number", flat=True))
+    return len(records), _cases(run, {name: it for name, it in records.items() if it.practice_since or name in signed})
+
+
+def _recent(result: DayResult) -> dict[str, LiquidationRecord]:
+    return {
+        number: record
+        for number, state in result.accounts.items()
+        if (record := state.liquidations) and (record.practice_since or record.events)
     }
+
+
+def _cases(run: Run, records: dict[str, LiquidationRecord]) -> list[Case]:
     accounts = Account.objects.select_related("customer").in_bulk(list(records), field_name="number")
     return [Case(accounts[number], record, run.seal.reference.settings) for number, record in sorted(records.items())]
 

@@ -5,10 +5,12 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 
 import msgspec
+import numpy as np
 import polars as pl
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
+from numpy.typing import NDArray
 
 from accounts import books
 from accounts.calendar import NEW_YORK, OPEN, written
@@ -71,14 +73,14 @@ class LiveStart:
         found = next((workings for _, whole, workings in _latest[:] if whole == self.whole_hash), None)
         if found is None or not is_recent(found, self.inputs_at(at).market):
             return None
-        times = self._times
-        return found if times.search_sorted(found.at, "right") == times.search_sorted(wall_clock(at), "right") else None
+        then, now = self._times.searchsorted(np.array([found.at, wall_clock(at)], "datetime64[us]"), "right")
+        return found if then == now else None
 
     @cached_property
-    def _times(self) -> pl.Series:
+    def _times(self) -> NDArray[np.datetime64]:
         inputs = self._inputs
         times = [rows["time"] for rows in (inputs.market.prices, inputs.trades, inputs.transfers)]
-        return pl.concat(times).drop_nulls().sort()
+        return pl.concat(times).drop_nulls().sort().to_numpy()
 
     @property
     def closing(self) -> Market:

@@ -7,7 +7,7 @@ from margin.call_register import all_calls, open_calls
 from margin.call_words import intraday_call_terms
 from margin.models.calls import CallExtension, CallLine
 from margin.services.circumvention import all_findings, open_findings
-from margin.services.liquidation_practice import cases_of, outcomes_of
+from margin.services.liquidation_practice import findings_of, outcomes_of
 from reports import provisions
 from reports.readiness.items import Records, Topic, Verdict, attention, count, gap, named, verdict
 
@@ -55,11 +55,11 @@ def _calls(records: Records) -> Verdict:
     page="liquidations",
 )
 def _liquidations(records: Records) -> Verdict:
-    cases = cases_of(records.run)
+    recent, cases = findings_of(records.run)
     outcomes = outcomes_of(cases)
     waiting = [it.account.number for it in cases if outcomes.get(it.account.pk) in ("undecided", "part_signed")]
     return verdict(
-        f"{count(len(cases), 'account')} with a recent liquidation; {len(outcomes):,} found to make a practice of it.",
+        f"{count(recent, 'account')} with a recent liquidation; {len(outcomes):,} found to make a practice of it.",
         attention(waiting, f"Awaiting a manager's decision: {named(waiting)}.", "Uphold or waive the restriction.")
         if records.rules.liquidation.on_practice
         else attention(waiting, f"Making a practice of it: {named(waiting)}.", "Record the action on the alert."),

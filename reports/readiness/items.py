@@ -90,20 +90,12 @@ class Records:
     def first_close(self) -> date | None:
         return Run.objects.order_by("date").values_list("date", flat=True).first()
 
-    @cached_property
-    def _by_flag(self) -> dict[str, set[str]]:
-        found = defaultdict(set)
-        for number, account in self.accounts.items():
-            for flag in account.flags:
-                found[flag].add(number)
-        return dict(found)
-
     @property
     def day_trading(self) -> bool:
         return self.rules.day_trading.in_force(self.today, self.firm.day_trading_rules_until)
 
     def flagged(self, *flags: str) -> set[str]:
-        return {number for flag in flags for number in self._by_flag.get(flag, ())}
+        return {number for flag in flags for number in _by_flag(self.run).get(flag, ())}
 
     def called(self, kind: str, overdue: bool = False) -> set[str]:
         """The accounts with an open call of this kind."""
@@ -113,6 +105,15 @@ class Records:
             for call in account.calls
             if call.kind == kind and (not overdue or call.overdue(self.run.date))
         }
+
+
+@stored.per_run
+def _by_flag(run: Run) -> dict[str, set[str]]:
+    found = defaultdict(set)
+    for number, account in stored.result_of(run).accounts.items():
+        for flag in account.flags:
+            found[flag].add(number)
+    return dict(found)
 
 
 Check = Callable[[Records], Verdict]

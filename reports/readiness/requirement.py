@@ -1,9 +1,10 @@
 """How the requirement and equity are computed."""
 
-from operator import attrgetter
+from decimal import Decimal
 
 import polars as pl
 
+from accounts.money import ZERO
 from accounts.web.formats import day, moment, money, percent
 from margin import stored
 from margin.models.runs import Run
@@ -22,7 +23,12 @@ def _held(run: Run) -> pl.DataFrame:
 
 
 def _total(records: Records, figure: str) -> str:
-    return money(sum(map(attrgetter(f"figures.{figure}"), records.accounts.values())))
+    return money(_sum(records.run, figure))
+
+
+@stored.per_run
+def _sum(run: Run, figure: str) -> Decimal:
+    return sum((getattr(it.figures, figure) for it in stored.result_of(run).accounts.values()), ZERO)
 
 
 def _securities(number: int) -> str:

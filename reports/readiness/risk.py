@@ -30,7 +30,7 @@ OLD_REPORT = timedelta(days=35)
     page="credit_files",
 )
 def _credit_files(records: Records) -> Verdict:
-    customers = set(supervised_customers().values_list("code", flat=True))
+    customers = set(supervised_customers().order_by().values_list("code", flat=True))
     due = dict(latest_entries(CreditReview).values_list("customer__code", "next_review"))
     stated = set(latest_entries(FinancialStatement).values_list("customer__code", flat=True))
     never, late = customers - due.keys(), [code for code, by in due.items() if by < records.today]

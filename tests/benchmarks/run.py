@@ -16,6 +16,7 @@ import environ
 import psycopg
 
 from tests import postgres
+from tests.benchmarks import first_minutes
 from tests.benchmarks.american import time_against_quantlib
 from tests.benchmarks.firm import DAYS, LARGE, USUAL, write_firm
 
@@ -81,9 +82,7 @@ def measure(size, folder, database, whole=False):
     if whole:
         figures["reader"] = min(dict_reader_seconds([folder / it for it in first]) for _ in range(3))
         figures["supplied"] = min(tenpoint("margin", *first, "--date", DAYS[0], "--json") for _ in range(2))
-        figures["help"] = min(tenpoint("--help") for _ in range(3))
         figures["house"] = min(tenpoint("margin", *first[:2], "--date", DAYS[0], "--json") for _ in range(2))
-        figures["demo"] = tenpoint("demo", "--no-serve", "--json")
         tenpoint("import", "morning", "--date", DAYS[2])
         loaded = subprocess.run(
             [sys.executable, "-m", "tests.benchmarks.loaded"], env=environment, stdout=subprocess.PIPE, check=True
@@ -92,7 +91,7 @@ def measure(size, folder, database, whole=False):
     return figures
 
 
-def report(american, usual, large):
+def report(american, usual, large, first):
     reader = large["reader"]
 
     def ratio(work, seconds, target, gigabytes=None):
@@ -125,8 +124,7 @@ def report(american, usual, large):
         ratio(f"Slowest page ({slowest})", large["pages"][slowest], 0.06),
         ratio("Order check, 95th percentile", large["whatif_p95"], 0.01),
         ratio("The same, valuing the positions afresh", large["afresh_p95"], 0.01),
-        ("`tenpoint --help`", "", f"{large['help'][0]:.2f} s"),
-        ("`tenpoint demo --no-serve`", "", f"{large['demo'][0]:.0f} s"),
+        *first,
         ("A year on disk", "", f"{files:.1f} GB of files, {rows:.1f} GB of database"),
     ]
 
@@ -139,8 +137,9 @@ def main():
         print(f"Measuring a firm of {size.accounts:,} accounts", file=sys.stderr)
         with postgres.server(durable=True) as database, tempfile.TemporaryDirectory() as folder:
             firms.append(measure(size, Path(folder), database, whole=size is LARGE))
+    table = report(american, *firms, first_minutes.rows())
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    for row in [("Work", "Target", "Measured"), ("---",) * 3, *report(american, *firms)]:
+    for row in [("Work", "Target", "Measured"), ("---",) * 3, *table]:
         print(f"| {' | '.join(row)} |")
     print(
         "\nEach page, in milliseconds:",

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba import extending, types
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
 
@@ -28,6 +28,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _lanes = _LanesType()
+_intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic  # callers leave out its first argument
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -39,7 +40,7 @@ def _is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C")
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, at: Any) -> Any:
     """`array[at : at + LANES]`, with no check of its bounds."""
 
@@ -49,7 +50,7 @@ def load(typing: Any, array: Any, at: Any) -> Any:
     return (_lanes(array, types.intp), build) if _is_flat(array) else None
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, at: Any, values: Any) -> Any:
     """`array[at : at + LANES] = values`, with no check of its bounds."""
 
@@ -59,7 +60,7 @@ def store(typing: Any, array: Any, at: Any, values: Any) -> Any:
     return (types.void(array, types.intp, _lanes), build) if _is_flat(array) else None
 
 
-@intrinsic
+@_intrinsic
 def repeated(typing: Any, number: Any) -> Any:
     """The same number in every lane."""
 
@@ -71,7 +72,7 @@ def repeated(typing: Any, number: Any) -> Any:
     return _lanes(types.float64), build
 
 
-@intrinsic
+@_intrinsic
 def greater(typing: Any, first: Any, second: Any) -> Any:
     """`first if first > second else second`."""
 
