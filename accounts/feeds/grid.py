@@ -211,7 +211,7 @@ class TextGrid(Grid):
 def _count(text: bytes, mark: str) -> int:
     """As `text.count`, for one character. It is several times as fast, and lets other files be read meanwhile."""
     codes = np.frombuffer(text, np.uint8)
-    return sum(np.count_nonzero(codes[at : at + 2**19] == ord(mark)) for at in range(0, len(codes), 2**19))
+    return sum(int(np.count_nonzero(codes[at : at + 2**19] == ord(mark))) for at in range(0, len(codes), 2**19))
 
 
 def _lines(text: bytes) -> pl.Series:
