@@ -7,6 +7,7 @@ from typing import Any
 
 import django_tables2 as tables
 from django import forms
+from django.core.paginator import Paginator
 from django.forms import BoundField
 from django.http import HttpRequest, HttpResponse
 from django.utils.text import slugify
@@ -151,7 +152,7 @@ def table(
     listing = Listing(request, name, built, filter_forms, title, note, empty, action, totals)
     if (kind := request.GET.get(f"{name}-export")) in exports.CONTENT_TYPES:
         raise Answered(_download(listing, str(kind), as_of))
-    built.paginate(per_page=per_page)
+    built.paginator = Paginator(built.rows, per_page)
     built.page = built.paginator.get_page(request.GET.get(f"{name}-page"))
     return listing
 

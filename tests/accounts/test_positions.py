@@ -177,3 +177,15 @@ def test_the_api_the_page_and_the_search_find_positions(client_for, auditor):
     assert "GONE held positions in the book before" in page.text
     exported = client.get("/positions/?positions-account=B&positions-export=csv")
     assert f"{CALL},IBM,-2" in exported.getvalue().decode()
+
+
+def test_a_large_book_is_counted_from_its_table_without_its_zeros(client_for, auditor, monkeypatch):
+    monkeypatch.setattr("accounts.views.positions._SLOW_TO_COUNT", 0)
+    monkeypatch.setattr(positions, "_LARGE", 0)
+    hold(MON, "A,IBM,1; A,F,2; B,GE,3")
+    hold(TUE, "A,IBM,1; A,F,0; B,IBM,4; B,GE,3")
+
+    def counted(query):
+        return client_for(auditor).get(f"/positions/?{query}").context["positions"].table.paginator.count
+
+    assert (counted(""), counted("positions-symbol=IBM"), counted("positions-symbol=GE")) == (3, 2, 1)

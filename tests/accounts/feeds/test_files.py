@@ -198,3 +198,11 @@ def test_an_error_or_uncalculated_formula_is_not_a_blank(value):
         {"Sheet1": [["symbol", "price"], ["IBM"]]}, lambda _, s: s.write_formula(1, 1, "=1/0", None, value)
     )
     assert "row 2: price '#" in refusal({"prices.xlsx": content})
+
+
+def test_files_read_side_by_side_are_refused_in_the_same_words(monkeypatch):
+    bad = {"prices.csv": "symbol,price\nIBM,1\nF,x\n", "balances.csv": "account,cash\nA,y\n", "empty.csv": "\n"}
+    in_turn = refusal(bad)
+    monkeypatch.setattr("accounts.feeds.reader._WORTH_A_THREAD", 0)
+    assert refusal(bad) == in_turn
+    assert all(place in in_turn for place in ("prices.csv, row 3", "balances.csv, row 2", "empty.csv"))

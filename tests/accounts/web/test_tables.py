@@ -4,11 +4,14 @@ import re
 from datetime import datetime
 
 import openpyxl
+import polars as pl
 import pytest
 from django.utils import timezone
 
 from accounts.models.audit import AuditEntry
-from tests.gallery import HOSTILE
+from accounts.web.rows import FrameRows
+from accounts.web.tables import table
+from tests.gallery import HOSTILE, ROWS, Rows
 
 pytestmark = pytest.mark.urls("tests.gallery")
 
@@ -92,3 +95,25 @@ def test_a_queryset_sorts_and_filters_alike(client_for, administrator, analyst, 
     manager.save()
     listing = client_for(administrator).get(f"/people/?{query}").context["people"]
     assert [row.record.username for row in listing.table.paginated_rows] == names
+
+
+@pytest.mark.parametrize(
+    ("query", "codes", "worded"),
+    [
+        ("rows-sort=use", ["007", "A3"], [2]),
+        ("rows-sort=-use", ["A3", "007"], [2]),
+        ("rows-sort=-use&rows-page=2", ["A2"], [1]),
+        ("rows-sort=name", ["007", "A3"], [3]),
+        ("rows-q=BIR", ["A2"], [3]),
+    ],
+)
+def test_a_frame_is_worded_only_for_the_page_unless_text_is_compared(rf, auditor, query, codes, worded):
+    sizes, request = [], rf.get(f"/?{query}")
+    request.user = auditor
+
+    def words(part):
+        sizes.append(part.height)
+        return part.to_dicts()
+
+    listing = table(request, Rows, FrameRows(pl.DataFrame(ROWS), words), "rows", per_page=2)
+    assert ([row.record["code"] for row in listing.table.page.object_list], sizes) == (codes, worded)

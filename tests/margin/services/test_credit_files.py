@@ -6,10 +6,11 @@ import pytest
 from accounts.calendar import today
 from accounts.errors import NotPermitted, Refused
 from accounts.models.audit import AuditEntry
+from accounts.models.credit_files import FinancialStatement
 from accounts.models.customers import Customer
 from margin.models.alerts import Alert
-from margin.services.credit_files import record_review, record_statement
-from tests.support import load_and_close
+from margin.services.credit_files import latest_entries, record_review, record_statement
+from tests.support import load, load_and_close
 
 PAST = date(2025, 3, 6)
 JSON = "application/json"
@@ -58,6 +59,15 @@ def test_a_blank_figure_stays_unknown_and_zero_stays_zero(analyst, client_for):
     assert (body["status"], body["statements"][0]["net_worth"]) == ("not_reviewed", None)
     assert customer.financial_statements.get().liquid_assets == 0
     assert "Unknown" in client.get(f"/customers/{customer.pk}/credit-file/").text
+
+
+def test_the_latest_statement_is_the_last_entered_for_the_latest_date(analyst):
+    load(accounts="account,customer; A,C1; B,C2")
+    first, second = Customer.objects.all()
+    entered = [(first, PAST, 1), (first, PAST, 2), (first, PAST - timedelta(1), 3), (second, PAST - timedelta(9), 4)]
+    for customer, day, worth in entered:
+        record_statement(analyst.actor, customer, day, net_worth=Decimal(worth), audited=False)
+    assert sorted(latest_entries(FinancialStatement).values_list("net_worth", flat=True)) == [2, 4]
 
 
 def test_bad_entries_are_refused(analyst, auditor):
