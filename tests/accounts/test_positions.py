@@ -181,7 +181,7 @@ def test_the_api_the_page_and_the_search_find_positions(client_for, auditor):
 
 def test_a_large_book_is_counted_from_its_table_without_its_zeros(client_for, auditor, monkeypatch):
     monkeypatch.setattr("accounts.views.positions._SLOW_TO_COUNT", 0)
-    monkeypatch.setattr(positions, "_LARGE", 0)
+    monkeypatch.setattr(positions, "_LARGE", 1)
     hold(MON, "A,IBM,1; A,F,2; B,GE,3")
     hold(TUE, "A,IBM,1; A,F,0; B,IBM,4; B,GE,3")
 
