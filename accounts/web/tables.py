@@ -1,8 +1,10 @@
 """The one way to show rows: sorted, filtered, paged and exported, with the state in the URL."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
+from inspect import signature
 from typing import Any
 
 import django_tables2 as tables
@@ -10,6 +12,10 @@ from django import forms
 from django.core.paginator import Paginator
 from django.forms import BoundField
 from django.http import HttpRequest, HttpResponse
+from django.template.base import render_value_in_context
+from django.template.context import Context
+from django.utils.html import conditional_escape, format_html
+from django.utils.safestring import SafeString
 from django.utils.text import slugify
 
 from accounts.errors import Refused
@@ -92,6 +98,22 @@ class Listing:
             for column in self.table.columns
         ]
 
+    def body(self) -> Iterator[tuple[Any, str]]:
+        """Each row's attributes and cells. A template's loop would take as long again as working them out."""
+        columns, plain = list(self.table.columns), Context()
+        starts = [format_html('<td class="{}">', getattr(it.column, "css", "")) for it in columns]
+        for column in columns:
+            column.render = _with_known_signature(column.render)
+        for row in self.table.paginated_rows:
+            cells = (row.get_cell(column.name) for column in columns)
+            texts = (
+                conditional_escape(it) if isinstance(it, str) else render_value_in_context(it, plain) for it in cells
+            )
+            yield (
+                row.attrs,
+                SafeString("".join(f"{start}{text}</td>" for start, text in zip(starts, texts, strict=True))),
+            )
+
     def footer(self) -> list[tuple[str, Any]]:
         if not self.totals or self.filtered:
             return []
@@ -155,6 +177,13 @@ def table(
     built.paginator = Paginator(built.rows, per_page)
     built.page = built.paginator.get_page(request.GET.get(f"{name}-page"))
     return listing
+
+
+def _with_known_signature(render: Callable[..., Any]) -> Callable[..., Any]:
+    """The table library asks for it again at every cell."""
+    known = partial(render)
+    known.__signature__ = signature(render)  # type: ignore[attr-defined]
+    return known
 
 
 def _sort_order(built: Table, asked: str, default: str | Sequence[str] | None) -> Sequence[str]:
