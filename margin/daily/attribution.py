@@ -13,7 +13,7 @@ from margin.daily.parameters import under_earlier_parameters
 from margin.engine.explain import Explanation, explain
 from margin.engine.flags import Flag
 from margin.engine.market import Market
-from margin.engine.series import Series
+from margin.engine.series import Series, in_todays_classes
 
 _UNPRICED = (pl.col("flags") & Flag.UNPRICED.value) != 0
 
@@ -70,13 +70,15 @@ def attribute(
     if unknown.len():
         raise Refused(f"{', '.join(unknown)} cannot be valued at this close's prices with the earlier reference data.")
 
-    def with_carried(series: pl.DataFrame) -> pl.DataFrame:
-        return pl.concat([series, carried], how="diagonal_relaxed").sort("symbol")
+    def with_carried(series: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+        return pl.concat([series, rows], how="diagonal_relaxed").sort("symbol")
 
     stages = [
         _explained(before.series, before.positions),
-        _explained(with_carried(repriced), opened),
-        _explained(with_carried(today), opened),
+        _explained(with_carried(repriced, carried), opened),
+        _explained(
+            with_carried(today, in_todays_classes(carried, after.series) if carried.height else carried), opened
+        ),
         _explained(after.series, after.positions),
     ]
     amounts = [_by_class(stage) for stage in stages]

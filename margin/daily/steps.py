@@ -16,7 +16,7 @@ from margin.daily.opening import HELD
 from margin.engine.flags import Flag
 from margin.engine.replay import running_positions
 from margin.engine.requirement import margin_holdings
-from margin.engine.series import Floats, Holdings, Ints, Series, index_in
+from margin.engine.series import Floats, Holdings, Ints, Series, in_todays_classes, index_in
 
 
 @dataclass(frozen=True)
@@ -178,6 +178,7 @@ def last_known(today: Series, inputs: DayInputs, symbols: pl.Series) -> Series:
     kept = earlier.filter(pl.col("unvalued") | gone).drop("unvalued")
     if kept.is_empty():
         return current
+    kept = in_todays_classes(kept, current.frame)
     return Series(
         pl.concat([kept, current.frame], how="diagonal_relaxed").unique("symbol", keep="first").sort("symbol")
     )

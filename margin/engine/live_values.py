@@ -18,7 +18,7 @@ from margin.engine.market import Market
 from margin.engine.pricing import zero_volatility_value
 from margin.engine.revaluation import Revaluer, with_every_volatility
 from margin.engine.securities import classify
-from margin.engine.series import Floats
+from margin.engine.series import Floats, in_todays_classes
 from margin.engine.session_clock import expiry_times, share_left, wall_close
 from margin.engine.ticks import Ticks
 from margin.engine.valuation import class_moves, security_moves, value_securities, with_charges
@@ -274,7 +274,7 @@ def _with_unreached(table: pl.DataFrame, was: pl.DataFrame, market: Market) -> p
     dark = table.filter(_IS_OPTION, _UNPRICED, ~pl.col("expired"), pl.col("spot").is_null())
     if dark.is_empty() or (kept := was.filter(~_UNPRICED, _among(dark["symbol"]))).is_empty():
         return table
-    kept = kept.update(dark.select("symbol", "price", "price_date"), on="symbol")
+    kept = in_todays_classes(kept, dark).update(dark.select("symbol", "price", "price_date"), on="symbol")
     kept = with_charges(kept, market).with_columns(pl.col("flags") | Flag.STALE.value)
     return pl.concat([kept, table], how="diagonal_relaxed").unique("symbol", keep="first").sort("symbol")
 

@@ -15,6 +15,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 LEVELS = ("group", "submarket", "market")
+_OFFSET_TERMS = ("group_title", *LEVELS, *(f"{level}_offset" for level in LEVELS))
 _SCANS_A_SEARCH = 20  # rows that can be scanned in the time that one is searched for
 
 
@@ -99,7 +100,7 @@ class Series:
 
     @cached_property
     def classes(self) -> pl.DataFrame:
-        columns = ["class", "down", "up", "group_title", *LEVELS, *(f"{level}_offset" for level in LEVELS)]
+        columns = ["class", "down", "up", *_OFFSET_TERMS]
         return self.frame[columns].filter(self.frame["admitted"]).unique("class", keep="first").sort("class")
 
     @cached_property
@@ -139,6 +140,11 @@ class Series:
             return holdings
         marked = owner[(owner >= 0) & positions["small"].fill_null(False).to_numpy()]
         return replace(holdings, small=np.isin(np.arange(len(owners)), marked))
+
+
+def in_todays_classes(earlier: pl.DataFrame, today: pl.DataFrame) -> pl.DataFrame:
+    """Rows of an earlier close, fit to stand among today's: any one row may speak for its class's offsets."""
+    return earlier.update(today.select("symbol", "class", *_OFFSET_TERMS), on="symbol", include_nulls=True)
 
 
 def net_holdings(owners: int, owner: Ints, series: Ints, quantity: Floats) -> Holdings:
