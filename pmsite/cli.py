@@ -42,6 +42,7 @@ def _run(arguments: list[str]) -> None:
     from django.core.management import execute_from_command_line, load_command_class
 
     if arguments[0] == "margin":  # it needs no app or setting, and loading them would be a fifth of its time
+        os.environ.pop("DJANGO_SETTINGS_MODULE", None)
         load_command_class("pmsite", "margin").run_from_argv(["tenpoint", *arguments])
         return
     os.environ["DJANGO_SETTINGS_MODULE"] = "pmsite.settings"

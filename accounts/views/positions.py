@@ -63,7 +63,7 @@ def positions(request: HttpRequest) -> HttpResponse:
         empty="The latest book holds no positions." if book else "No positions yet. They arrive with the daily feed.",
         action=("Upload files", reverse("upload")) if actor_of(request).can(Permission.OPERATE) else None,
         as_of=book.date if book else None,
-        count=count_in(book.digest) if book and book.rows > _SLOW_TO_COUNT else None,
+        count=count_in(book.digest) if book and book.rows > _SLOW_TO_COUNT and Position.objects.exists() else None,
     )
     context = {
         "positions": listed,

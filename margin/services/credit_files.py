@@ -116,15 +116,19 @@ def review_status(review: CreditReview | None, has_statement: bool, day: date) -
 
 def supervised_customers() -> QuerySet[Customer]:
     """Those who need a file: each has a portfolio margin account that is not closed."""
-    accounts = Account.objects.filter(type__in=PORTFOLIO_TYPES, closed=None)
-    return Customer.objects.filter(pk__in=accounts.values("customer_id"))
+    return Customer.objects.filter(pk__in=_open_accounts().values("customer_id"))
+
+
+def _open_accounts() -> QuerySet[Account]:
+    return Account.objects.filter(type__in=PORTFOLIO_TYPES, closed=None)
 
 
 def latest_entries(model: Any) -> QuerySet[Any]:
     """Each supervised customer's latest review, or statement."""
     later = Q(date__gt=OuterRef("date")) | Q(date=OuterRef("date"), pk__gt=OuterRef("pk"))
     superseded = Exists(model.objects.filter(later, customer=OuterRef("customer")))
-    return model.objects.filter(~superseded, customer__in=supervised_customers())  # type: ignore[no-any-return]
+    supervised = Exists(_open_accounts().filter(customer=OuterRef("customer")))
+    return model.objects.filter(~superseded, supervised)  # type: ignore[no-any-return]
 
 
 def _sync_alerts(run: Run) -> None:

@@ -46,6 +46,11 @@ def test_starting_up_makes_no_home_and_loads_nothing_heavy(tmp_path):
     assert not (tmp_path / "new").exists()
 
 
+def test_margin_ignores_another_projects_settings():
+    process = start("margin", "docs/example-feed", "--date", "2026-03-06", "--json", DJANGO_SETTINGS_MODULE="other")
+    assert (json.loads(process.communicate(timeout=120)[0])["date"], process.returncode) == ("2026-03-06", 0)
+
+
 def test_help_lists_the_products_commands_only():
     assert "\n  serve " in overview()
     assert "migrate" not in overview()
