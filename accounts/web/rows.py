@@ -14,6 +14,8 @@ from django_tables2.utils import Accessor, OrderBy
 
 from accounts.web.columns import MANY
 
+_LONG = 1_000  # rows
+
 
 def _sort_keys(table: Any, aliases: Iterable[str]) -> list[OrderBy]:
     # A column's `order_by` is already reversed when the table is sorted down by it.
@@ -31,6 +33,12 @@ class QueryRows(TableQuerysetData):
 
     def __len__(self) -> int:
         return int(super().__len__()) if self._count is None or self.data.query.where else self._count
+
+    def __getitem__(self, key: Any) -> Any:
+        """A page of a long table is chosen first, or the database would join every row in order to sort them."""
+        if isinstance(key, slice) and self.data.query.select_related and len(self) > _LONG:
+            return self.data.filter(pk__in=list(self.data.values_list("pk", flat=True)[key]))
+        return self.data[key]
 
     def __iter__(self) -> Iterator[Any]:
         return self.data.iterator(chunk_size=2000)

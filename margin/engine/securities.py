@@ -36,7 +36,8 @@ def classify(symbols: pl.Series, market: Market) -> pl.DataFrame:
     frame = _with_underlying(frame, market, shares | roots.index_roots(market, known))
     frame = _with_base(frame, market, known, shares)
     frame = _with_group(frame, market)
-    return _with_admission(_with_defaults(frame, market), market).sort("symbol")
+    frame = _with_admission(_with_defaults(frame, market), market)
+    return frame if frame["symbol"].is_sorted() else frame.sort("symbol")  # joins keep the order, but do not promise to
 
 
 def _terms(symbols: pl.Series, market: Market) -> pl.DataFrame:
@@ -55,6 +56,7 @@ def _terms(symbols: pl.Series, market: Market) -> pl.DataFrame:
     )
     return (
         symbols.unique()
+        .sort()
         .alias("symbol")
         .to_frame()
         .join(own, on="symbol", how="left")

@@ -179,7 +179,7 @@ def test_the_api_the_page_and_the_search_find_positions(client_for, auditor):
     assert f"{CALL},IBM,-2" in exported.getvalue().decode()
 
 
-def test_a_large_book_is_counted_from_its_table_without_its_zeros(client_for, auditor, monkeypatch):
+def test_a_large_book_is_sorted_by_keys_and_counted_from_its_table_without_its_zeros(client_for, auditor, monkeypatch):
     monkeypatch.setattr("accounts.views.positions._SLOW_TO_COUNT", 0)
     monkeypatch.setattr(positions, "_LARGE", 1)
     hold(MON, "A,IBM,1; A,F,2; B,GE,3")
@@ -188,4 +188,7 @@ def test_a_large_book_is_counted_from_its_table_without_its_zeros(client_for, au
     def counted(query):
         return client_for(auditor).get(f"/positions/?{query}").context["positions"].table.paginator.count
 
+    monkeypatch.setattr("accounts.web.rows._LONG", 0)
+    page = client_for(auditor).get("/positions/?positions-sort=-quantity").context["positions"].table.page
+    assert [row.record.quantity for row in page.object_list] == [4, 3, 1]
     assert (counted(""), counted("positions-symbol=IBM"), counted("positions-symbol=GE")) == (3, 2, 1)

@@ -5,6 +5,7 @@ import json
 import random
 import time
 from datetime import datetime
+from statistics import median
 from unittest.mock import patch
 
 import django
@@ -27,18 +28,23 @@ def computations():
     from margin.services import intraday, risk_analysis
     from tests.benchmarks.firm import DAYS
 
-    def at(hour):
-        return datetime.combine(DAYS[2], datetime.min.time(), NEW_YORK).replace(hour=hour)
+    def at(hour, minute=0):
+        return datetime.combine(DAYS[2], datetime.min.time(), NEW_YORK).replace(hour=hour, minute=minute)
 
     run = stored.latest_run()
     # The expiry outlook and validation follow the analysis, and are no part of its target.
     with patch.object(risk_analysis, "study_run"):
         found = {"analysis": seconds(lambda: risk_analysis.analyse_run(SYSTEM, run))}
     intraday.revalue(SYSTEM, at(10))
-    found["intraday"] = seconds(lambda: intraday.revalue(SYSTEM, at(11)))
-    import_uploads(SYSTEM, [("prices.csv", b"symbol,price,time\nXAAA,100,11:00:30")], DAYS[2])
-    # As the job that follows a price posted to the API does it.
-    found["one_move"] = seconds(lambda: intraday._revalue(SYSTEM, at(11).replace(minute=1), reuse=True))
+    found["intraday"] = median(seconds(lambda it=it: intraday.revalue(SYSTEM, at(11, it))) for it in range(3))
+
+    def one_move(minute):
+        tick = f"symbol,price,time\nXAAA,{100 + minute},11:{minute - 1:02}:30"
+        import_uploads(SYSTEM, [("prices.csv", tick.encode())], DAYS[2])
+        # As the job that follows a price posted to the API does it.
+        return seconds(lambda: intraday._revalue(SYSTEM, at(11, minute), reuse=True))
+
+    found["one_move"] = median(map(one_move, range(3, 6)))
     return found
 
 
@@ -75,7 +81,7 @@ def requests():
     return {
         "pages": {label: float(np.median(each[1:])) for label, each in timings.items()},
         "whatif_p95": float(np.percentile([check(account) for account in accounts][1:], 95)),
-        "afresh_p95": float(np.percentile([check(it, at="2026-03-09T11:01") for it in accounts[:41]][1:], 95)),
+        "afresh_p95": float(np.percentile([check(it, at="2026-03-09T11:05") for it in accounts[:41]][1:], 95)),
     }
 
 

@@ -96,7 +96,7 @@ def report(american, usual, large, first):
 
     def ratio(work, seconds, target, gigabytes=None):
         measured = (
-            f"{seconds / reader:.2g} R ({seconds:.3g} s"
+            f"{seconds / reader:#.3g} R ({seconds:.3g} s"
             if seconds < 10 * reader
             else f"{seconds / reader:.0f} R ({seconds:.0f} s"
         )
