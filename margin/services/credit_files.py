@@ -125,10 +125,13 @@ def _open_accounts() -> QuerySet[Account]:
 
 def latest_entries(model: Any) -> QuerySet[Any]:
     """Each supervised customer's latest review, or statement."""
+    return newest_entries(model).filter(Exists(_open_accounts().filter(customer=OuterRef("customer"))))
+
+
+def newest_entries(model: Any) -> QuerySet[Any]:
+    """As `latest_entries`, of every customer."""
     later = Q(date__gt=OuterRef("date")) | Q(date=OuterRef("date"), pk__gt=OuterRef("pk"))
-    superseded = Exists(model.objects.filter(later, customer=OuterRef("customer")))
-    supervised = Exists(_open_accounts().filter(customer=OuterRef("customer")))
-    return model.objects.filter(~superseded, supervised)  # type: ignore[no-any-return]
+    return model.objects.filter(~Exists(model.objects.filter(later, customer=OuterRef("customer"))))  # type: ignore[no-any-return]
 
 
 def _sync_alerts(run: Run) -> None:

@@ -57,6 +57,11 @@ def _uses(run: Run, result: DayResult, holder: str | None = None) -> list[Use]:
 
 
 def customers_without_limit(run: Run) -> list[str]:
+    return list(_unlimited(run))
+
+
+@stored.per_run
+def _unlimited(run: Run) -> list[str]:
     return _without_limit(run, stored.result_of(run))
 
 

@@ -196,13 +196,18 @@ def _on_customer(request: HttpRequest, customer: Customer, run: Run | None, **_:
     return {"stress": listing}
 
 
+@stored.per_run
+def _most_exposed(run: Run) -> str | None:
+    exposed = {number: it.stress.unsecured for number, it in stored.result_of(run).accounts.items() if it.stress}
+    return max(exposed, key=exposed.__getitem__, default=None)
+
+
 def _on_today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:
-    results, states = results_at(run), stored.result_of(run).accounts
-    exposed = {number: it.stress.unsecured for number, it in states.items() if it.stress}
-    if not exposed:
+    results, number = results_at(run), _most_exposed(run)
+    if number is None:
         return None
     worst = max(results.values(), key=lambda it: (it.summary.unsecured, it.summary.loss))
-    (top,) = outcome_rows(run, worst_rows(run, [max(exposed, key=exposed.__getitem__)]), results)
+    (top,) = outcome_rows(run, worst_rows(run, [number]), results)
     rows = [shown.scenario_row(results[key]) for key in dict.fromkeys([HEADLINE, worst.scenario.key])]
     return {"rows": rows, "top": top, "share": share_of_capital(run, top["unsecured"])}
 

@@ -6,14 +6,14 @@ from accounts.calendar import today
 from accounts.models.credit_files import CreditReview, FinancialStatement
 from margin import stored
 from margin.models.runs import Run
-from margin.services.credit_files import latest_entries, review_status, supervised_customers
+from margin.services.credit_files import newest_entries, review_status, supervised_customers
 from margin.web.tables import customer_totals
 
 
 def credit_rows(run: Run | None) -> list[dict[str, Any]]:
     """By next review date, after those who have never had one."""
-    reviews = {review.customer_id: review for review in latest_entries(CreditReview).defer("summary")}
-    statements = {statement.customer_id: statement for statement in latest_entries(FinancialStatement)}
+    reviews = {review.customer_id: review for review in newest_entries(CreditReview).defer("summary")}
+    statements = {statement.customer_id: statement for statement in newest_entries(FinancialStatement)}
     exposures = _exposures(run) if run else {}
     day, rows = today(), []
     for pk, code, name in supervised_customers().values_list("pk", "code", "name"):

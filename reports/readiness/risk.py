@@ -10,7 +10,7 @@ from margin.models.house import HouseRule
 from margin.models.intraday import IntradayRun
 from margin.models.limits import LimitBreach
 from margin.rules.limits import FIRM
-from margin.services.credit_files import latest_entries, supervised_customers
+from margin.services.credit_files import newest_entries, supervised_customers
 from margin.services.limit_usage import customers_without_limit, expiring_limits
 from margin.services.risk_analysis import stored_analysis
 from margin.services.stress import results_at, share_of_capital
@@ -30,9 +30,10 @@ OLD_REPORT = timedelta(days=35)
     page="credit_files",
 )
 def _credit_files(records: Records) -> Verdict:
-    customers = set(supervised_customers().order_by().values_list("code", flat=True))
-    due = dict(latest_entries(CreditReview).values_list("customer__code", "next_review"))
-    stated = set(latest_entries(FinancialStatement).values_list("customer__code", flat=True))
+    codes = dict(supervised_customers().order_by().values_list("pk", "code"))
+    reviews = newest_entries(CreditReview).values_list("customer_id", "next_review")
+    customers, due = set(codes.values()), {codes[pk]: by for pk, by in reviews if pk in codes}
+    stated = {codes.get(pk) for pk in FinancialStatement.objects.values_list("customer_id", flat=True)}
     never, late = customers - due.keys(), [code for code, by in due.items() if by < records.today]
     bare = due.keys() - stated
     return verdict(
