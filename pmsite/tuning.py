@@ -7,7 +7,7 @@ import sys
 
 # Fresh pages from the system cost more than the arithmetic done in them, so both allocators reuse what they have.
 _POLARS_ALLOCATOR = "narenas:1,oversize_threshold:0"
-_GLIBC_ALLOCATOR = {-1: 2**29, -3: 2**26, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX
+_GLIBC_ALLOCATOR = {-1: 2**28, -3: 2**24, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX
 
 
 def tune(brief: bool = False) -> None:

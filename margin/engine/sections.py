@@ -19,7 +19,7 @@ from margin.engine.valuation import CHARGE_INPUTS, class_moves, security_moves, 
 # A section weighs its series, and a fraction of its positions. These keep its arrays near the size of the cache.
 _POSITIONS_A_SERIES = 10
 _SECTION_WEIGHT = 6_000
-_WEIGHT_AT_ONCE = 600_000  # × cases
+_WEIGHT_AT_ONCE = 300_000  # × cases
 _CHARGED_OTHERWISE = ~pl.col("admitted").fill_null(False) | (pl.col("kind") == "convertible")
 # Copying these into every section would be a third of the table's memory.
 _ONLY_SHOWN = (

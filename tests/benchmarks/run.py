@@ -101,7 +101,11 @@ def report(american, usual, large, first):
             else f"{seconds / reader:.0f} R ({seconds:.0f} s"
         )
         measured += f", {gigabytes:.1f} GB)" if gigabytes else ")"
-        return work, f"{target:g} R", measured + ("" if seconds <= target * reader else ", missed")
+        return (
+            work,
+            f"{target:g} R",
+            measured + ("" if seconds <= target * reader and (gigabytes or 0) <= 2 else ", missed"),
+        )
 
     day, usual_day = (firm["import"][0] + firm["close"][0] for firm in (large, usual))
     speedup, error = american["speedup"], american["worst_cents_per_100"]
