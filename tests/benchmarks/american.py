@@ -35,8 +35,12 @@ def time_against_quantlib(series=20_000, sample=400):
     part = options.take(slice(sample)), volatility[:sample], spots[:sample]
     option_values(*part)  # compiles or loads the kernel
 
-    ours, values = best_time(partial(option_values, options, volatility, spots, threads=1))
-    theirs, _ = best_time(partial(fixed_point_values, *part, ql.QdFpAmericanEngine.fastScheme()))
+    ours = theirs = np.inf
+    for _ in range(9):  # by turns, so that a busy spell on the host slows neither side alone
+        seconds, values = best_time(partial(option_values, options, volatility, spots, threads=1), repeats=1)
+        ours = min(ours, seconds)
+        seconds, _ = best_time(partial(fixed_point_values, *part, ql.QdFpAmericanEngine.fastScheme()), repeats=1)
+        theirs = min(theirs, seconds)
     error = cents_per_hundred(values[:sample], reference_values(*part), part[0], part[2])
     return {
         "series_per_second": len(options) / ours,

@@ -17,7 +17,7 @@ from margin.engine.compiling import entry_point
 from margin.engine.compiling import helper as helper
 from margin.engine.pricing.grid import MOST_NODES, Mesh
 from margin.engine.pricing.lanes import LANES as LANES
-from margin.engine.pricing.lanes import greater, load, repeated, store
+from margin.engine.pricing.lanes import exp, fused, greater, load, repeated, store, where_positive
 from margin.engine.pricing.options import Bools, Floats, Ints
 
 # One flat workspace holds each field's rows together: a row for each node, and in it a run of lanes. With fixed offsets
@@ -26,8 +26,9 @@ ROW = LANES
 _FIELD = (MOST_NODES + 2) * ROW + 8  # the odd cache line keeps the fields from competing for the same ones
 PRICE, BELOW, ABOVE, VALUE, PIVOT, STAGE, COUPLING, _WORKSPACE = (field * _FIELD for field in range(8))
 # The head holds, for each lane: the implicit weight, and the exercise value's slope and level at both stages.
-WEIGHT, SLOPE_1, LEVEL_1, SLOPE_2, LEVEL_2, HEAD = (field * LANES for field in range(6))
-SIGN, DROP = SLOPE_1, LEVEL_1  # until the first step: the payoff's side, and any dividend on the day of expiry
+WEIGHT, SLOPE_1, LEVEL_1, SLOPE_2, LEVEL_2 = (field * LANES for field in range(5))
+# And its terms: the payoff's side, any dividend on the day of expiry, 1 for early exercise, and the mesh.
+SIGN, DROP, AMERICAN, CENTRE, WIDTH, REACH, HEAD = (field * LANES for field in range(5, 12))
 
 # TR-BDF2 with this split solves the same matrix in both stages.
 SPLIT = 2 - math.sqrt(2)
@@ -60,9 +61,9 @@ def _step(work: Floats, head: Floats, nodes: int) -> None:
     for at in range(nodes * ROW, 0, -ROW):
         below, above = weight * load(work, BELOW + at), weight * load(work, ABOVE + at)
         value, before, after = load(work, VALUE + at), load(work, VALUE + at - ROW), load(work, VALUE + at + ROW)
-        known = value + below * (before - value) + above * (after - value)
-        pivot = one / (one + below + above - above * coupling)
-        coupling, swept = below * pivot, (known + above * swept) * pivot
+        known = fused(above, after - value, fused(below, before - value, value))
+        pivot = one / fused(zero - above, coupling, one + below + above)
+        coupling, swept = below * pivot, fused(above, swept, known) * pivot
         store(work, PIVOT + at, pivot)
         store(work, COUPLING + at, coupling)
         store(work, STAGE + at, swept)
@@ -70,8 +71,8 @@ def _step(work: Floats, head: Floats, nodes: int) -> None:
     swept = zero
     for at in range(nodes * ROW, 0, -ROW):
         stage = load(work, STAGE + at)
-        known = stage + repeated(EXTRAPOLATION) * (stage - load(work, VALUE + at))
-        swept = (known + weight * load(work, ABOVE + at) * swept) * load(work, PIVOT + at)
+        known = fused(repeated(EXTRAPOLATION), stage - load(work, VALUE + at), stage)
+        swept = fused(weight * load(work, ABOVE + at), swept, known) * load(work, PIVOT + at)
         store(work, VALUE + at, swept)
     _substitute(work, VALUE, head, SLOPE_2, nodes)
 
@@ -80,8 +81,8 @@ def _step(work: Floats, head: Floats, nodes: int) -> None:
 def _substitute(work: Floats, field: int, head: Floats, exercise: int, nodes: int) -> None:
     slope, level, value = load(head, exercise), load(head, exercise + LANES), repeated(0.0)
     for at in range(ROW, (nodes + 1) * ROW, ROW):
-        held = load(work, field + at) + load(work, COUPLING + at) * value
-        value = greater(held, slope * load(work, PRICE + at) + level)
+        held = fused(load(work, COUPLING + at), value, load(work, field + at))
+        value = greater(held, fused(slope, load(work, PRICE + at), level))
         store(work, field + at, value)
 
 
@@ -147,13 +148,28 @@ def _rounding(gap: float, change: float) -> float:
 
 
 @helper
-def _lay_nodes(prices: Floats, centre: float, width: float, reach: float) -> None:
-    nodes = len(prices)
-    rising, ratio = math.exp(-reach), math.exp(2 * reach / (nodes - 2))
-    prices[0] = 0.0
-    for i in range(1, nodes):
-        prices[i] = math.exp(centre + width * (rising - 1 / rising) / 2)
-        rising *= ratio
+def _lay_nodes(work: Floats, head: Floats, nodes: int) -> None:
+    """Set every lane's prices: ascending as its stage, and in the solver's order as its price."""
+    centre, half, reach = load(head, CENTRE), load(head, WIDTH) * repeated(0.5), load(head, REACH)
+    rising = exp(repeated(0.0) - reach)
+    falling, ratio = exp(reach), exp(reach * repeated(2 / (nodes - 2)))
+    inverse = repeated(1.0) / ratio
+    store(work, STAGE + ROW, repeated(0.0))
+    for at in range(2 * ROW, (nodes + 1) * ROW, ROW):
+        store(work, STAGE + at, exp(fused(half, rising - falling, centre)))
+        rising, falling = rising * ratio, falling * inverse
+    for at in range(ROW, (nodes + 1) * ROW, ROW):
+        mirrored = load(work, STAGE + (nodes + 1) * ROW - at)
+        store(work, PRICE + at, where_positive(load(head, SIGN), mirrored, load(work, STAGE + at)))
+
+
+@helper
+def _set_exercise(head: Floats, exercise: int) -> None:
+    """Turn a stage's two exponents into the slope and level of the exercise value."""
+    sign, american, zero = load(head, SIGN), load(head, AMERICAN), repeated(0.0)
+    store(head, exercise, where_positive(american, sign * exp(load(head, exercise)), zero))
+    level = zero - sign * exp(load(head, exercise + LANES))
+    store(head, exercise + LANES, where_positive(american, level, repeated(NEVER)))
 
 
 @helper
@@ -171,9 +187,9 @@ def _start(work: Floats, head: Floats, nodes: int) -> None:
 
 
 @helper
-def _read(work: Floats, lane: int, sign: float, values: Floats) -> None:
+def _read(work: Floats, field: int, lane: int, sign: float, values: Floats) -> None:
     for i in range(len(values)):
-        values[i] = work[_slot(i, len(values), sign, lane) + VALUE]
+        values[i] = work[_slot(i, len(values), sign, lane) + field]
 
 
 @helper
@@ -229,8 +245,11 @@ def read_off(rows: Ints, series: Series, curves: Floats, spots: Floats, out: Flo
         exercise = series.sign[row] if series.american[row] else 0.0
         for k in range(count):
             found[k] = (0.0 if at[k] < 0 else at[k]) * to_price
-        _fit(curves[own, 0], curves[own, 1], slopes, bends)
         _search(curves[own, 0], found, cells)
+        low, high = nodes, 0  # only the nodes around the cells in use need fitting
+        for k in range(count):
+            low, high = min(low, max(int(cells[k]) - 1, 0)), max(high, int(cells[k]) + 3)
+        _fit(curves[own, 0, low:high], curves[own, 1, low:high], slopes[low:], bends[low:])
         _interpolate(curves[own, 0], curves[own, 1], slopes, bends, cells, found)
         for k in range(count):
             least = max(exercise * (max(at[k], 0.0) - strike), 0.0)
@@ -261,12 +280,13 @@ def _fill_curves(rows: Ints, series: Series, mesh: Mesh, curves: Floats) -> None
                 drop += series.dividend_amounts[last] / series.strike[row]
             if series.american[row] and series.sign[row] > 0:
                 drop = 0.0  # the call is exercised just ahead of it
-            prices, sign = curves[first + lane, 0], series.sign[row]
-            _lay_nodes(prices, mesh.centre[row], mesh.width[row], mesh.reach[row])
-            for i in range(nodes):
-                work[_slot(i, nodes, sign, lane) + PRICE] = prices[i]
-            head[SIGN + lane], head[DROP + lane] = sign, drop
+            head[SIGN + lane], head[DROP + lane], head[AMERICAN + lane] = series.sign[row], drop, series.american[row]
+            head[CENTRE + lane], head[WIDTH + lane] = mesh.centre[row], mesh.width[row]
+            head[REACH + lane] = mesh.reach[row]
             unpaid[lane], closes[lane], taken[lane], planned[lane] = last, 0.0, 0, 0
+        _lay_nodes(work, head, nodes)
+        for lane in range(lanes):
+            _read(work, STAGE, lane, -1.0, curves[first + lane, 0])
         _start(work, head, nodes)
 
         while running:
@@ -274,7 +294,7 @@ def _fill_curves(rows: Ints, series: Series, mesh: Mesh, curves: Floats) -> None
                 if taken[lane] < 0:
                     continue
                 row = rows[first + lane]
-                years, sign = series.years[row], series.sign[row]
+                years = series.years[row]
                 if taken[lane] == planned[lane]:
                     opened[lane], closes[lane] = closes[lane], years
                     if unpaid[lane] > series.dividend_starts[row]:
@@ -287,12 +307,10 @@ def _fill_curves(rows: Ints, series: Series, mesh: Mesh, curves: Floats) -> None
                 taken[lane] += 1
                 head[WEIGHT + lane] = SPLIT / 2 * length * series.volatility[row] * series.volatility[row]
                 for at, left in ((SLOPE_1 + lane, start + SPLIT * length), (SLOPE_2 + lane, start + length)):
-                    head[at], head[at + LANES] = 0.0, NEVER
-                    if series.american[row]:
-                        paid = series.dividend_yield[row]
-                        head[at] = sign * math.exp(paid * left) if paid else sign
-                        head[at + LANES] = -sign * math.exp(series.rate[row] * left)
+                    head[at], head[at + LANES] = series.dividend_yield[row] * left, series.rate[row] * left
 
+            _set_exercise(head, SLOPE_1)
+            _set_exercise(head, SLOPE_2)
             _step(work, head, nodes)
 
             for lane in range(lanes):
@@ -300,7 +318,7 @@ def _fill_curves(rows: Ints, series: Series, mesh: Mesh, curves: Floats) -> None
                     continue
                 row = rows[first + lane]
                 prices, values, sign = curves[first + lane, 0], curves[first + lane, 1], series.sign[row]
-                _read(work, lane, sign, values)
+                _read(work, VALUE, lane, sign, values)
                 if unpaid[lane] > series.dividend_starts[row]:
                     unpaid[lane] -= 1
                     growth = math.exp((series.rate[row] - series.dividend_yield[row]) * closes[lane])
@@ -312,5 +330,5 @@ def _fill_curves(rows: Ints, series: Series, mesh: Mesh, curves: Floats) -> None
                     _interpolate(prices, values, slopes, bends, cells, held)
                     _pay_dividend(work, lane, prices, held, sign, head[SLOPE_2 + lane], head[LEVEL_2 + lane])
                 else:
-                    taken[lane], head[WEIGHT + lane] = -1, 0.0
+                    taken[lane], head[WEIGHT + lane], head[AMERICAN + lane] = -1, 0.0, 0.0
                     running -= 1
