@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Model, QuerySet
+from django.db.models import QuerySet
 
 from accounts.models.customers import Account, Customer
 from accounts.money import ZERO
@@ -36,7 +36,8 @@ class Debtor:
 
     @property
     def deadline(self) -> date | None:
-        return self.next_call.due if self.next_call else None
+        call = self.next_call
+        return call.due if call else None
 
     def latest(self, kind: str) -> FollowUp | None:
         return next((it for it in reversed(self.follow_ups) if it.kind == kind), None)
@@ -57,21 +58,20 @@ def debtors(run: Run) -> list[Debtor]:
     if not owing(run):
         return []
     found = {it[0].pk: Debtor(*it) for it in _in_order(run, _on_record(run))}
-    _add_letters(found, run)
-    _add_follow_ups(found, run)
+    since = min((it.lines[0].opened for it in found.values() if it.lines), default=run.date)
+    _add_letters(found, since, run)
+    _add_follow_ups(found, since, run)
     return list(found.values())
 
 
 def _on_record(run: Run) -> tuple[Any, ...]:
     """The rows of the accounts and customers on call, as they stand now."""
-    lines = run.call_lines.filter(ended=None).order_by("pk")
-    rows = tuple(lines.values_list(*_fields(Account, "account"), *_fields(Customer, "customer")))
+    lines = run.call_lines.filter(ended=None)
+    accounts = Account.objects.filter(pk__in=lines.values("account")).order_by("pk")
+    customers = Customer.objects.filter(pk__in=lines.values("customer")).order_by("pk")
+    rows = *accounts.values_list(), *customers.values_list()
     # Release 0.1.0 kept no line for a house call, so nothing here would show a change to such an account.
     return rows if run.outputs.format > 1 else (object(),)
-
-
-def _fields(model: type[Model], prefix: str) -> list[str]:
-    return [f"{prefix}__{it.attname}" for it in model._meta.concrete_fields]
 
 
 @stored.per_run
@@ -95,12 +95,8 @@ def follow_ups_of(account: Account, opened: date, ended: date | None = None) -> 
     return FollowUp.objects.filter(account=account, date__gte=opened, date__lt=ended or date.max)
 
 
-def _first_opened(found: dict[int, Debtor], run: Run) -> date:
-    return min((it.lines[0].opened for it in found.values() if it.lines), default=run.date)
-
-
-def _add_letters(found: dict[int, Debtor], run: Run) -> None:
-    sent = SentLetter.objects.filter(run__date__range=(_first_opened(found, run), run.date))
+def _add_letters(found: dict[int, Debtor], since: date, run: Run) -> None:
+    sent = SentLetter.objects.filter(run__date__range=(since, run.date))
     latest = {letter.account_id: letter for letter in sent}
     named = CallLine.objects.filter(run__in=sent.values("run"), account__in=sent.values("account"), ended=None)
     asked = {
@@ -116,8 +112,8 @@ def _add_letters(found: dict[int, Debtor], run: Run) -> None:
                 debtor.needs_letter = True
 
 
-def _add_follow_ups(found: dict[int, Debtor], run: Run) -> None:
-    for each in FollowUp.objects.filter(date__range=(_first_opened(found, run), run.date)):
+def _add_follow_ups(found: dict[int, Debtor], since: date, run: Run) -> None:
+    for each in FollowUp.objects.filter(date__range=(since, run.date)):
         debtor = found.get(each.account_id)
         if debtor and each.date >= (debtor.lines[0].opened if debtor.lines else run.date):
             debtor.follow_ups.append(each)

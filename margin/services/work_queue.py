@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from django.db.models import Count, Q
@@ -67,10 +68,15 @@ def queue_of(actor: Actor) -> list[Matter]:
 
 def top_of_queue(actor: Actor, count: int) -> tuple[list[Matter], int]:
     """The first `count` of `queue_of`, and its length. The rest are ranked from a few columns alone."""
-    rows: Any = _queued(actor).values_list(*_RANKED_BY, named=True)
-    groups = _ranked(rows)
+    groups = _ranked_rows(tuple(_queued(actor).values_list(*_RANKED_BY, named=True)))
     alerts = Alert.objects.in_bulk([it.pk for group in groups[:count] for it in group])
     return [_matter([alerts[it.pk] for it in group]) for group in groups[:count]], len(groups)
+
+
+@lru_cache(maxsize=4)
+def _ranked_rows(rows: tuple[Any, ...]) -> list[list[Any]]:
+    """Most people see the same queue, and it changes far less often than it is shown."""
+    return _ranked(rows)
 
 
 def queue_length(actor: Actor) -> int:

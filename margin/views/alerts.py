@@ -19,13 +19,13 @@ from accounts.web.actions import act, form_page
 from accounts.web.site import Hit, MenuItem, Panel, Search, Section
 from accounts.web.tables import table
 from accounts.wording import counted
-from margin import stored
 from margin.models.alerts import SEVERITIES, Alert, AlertQuerySet
 from margin.models.runs import Run
 from margin.services import work_queue
 from margin.services.alert_mail import mail_problem
 from margin.services.alert_work import MOST_AT_ONCE, assign_alerts, reopen_alert, resolve_alerts, wait_on_alerts
 from margin.web.alerts import TONES, AlertTable, BulkForm, OwnerForm, ReasonForm, WaitForm
+from margin.web.viewing import is_latest
 
 SHOWN = 8
 EMPTY = {
@@ -192,7 +192,7 @@ def _card(alerts: AlertQuerySet, title: str, query: str = "") -> dict[str, Any]:
 
 def _on_today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:
     # The queue is as it stands now, so it has no place on an earlier day's page.
-    if run != stored.latest_run():
+    if not is_latest(request, run):
         return None
     actor = actor_of(request)
     shown = MOST_AT_ONCE if request.GET.get("queue") == "all" else SHOWN

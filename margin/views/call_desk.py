@@ -25,6 +25,7 @@ from margin.models.restrictions import ManualRestriction
 from margin.models.runs import Run
 from margin.services.call_follow_ups import LONGEST_NOTE, record_closing_trades, record_promise
 from margin.services.restrictions import LONGEST_REASON, lift_restriction, restrict_account
+from margin.web.viewing import is_latest
 
 SHOWN_TODAY = 8
 
@@ -149,7 +150,7 @@ def _today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any]:
         "count": len(found),
         "total": total_owed(run),
         "house": sum(it.state.house_call for it in found),
-        "unsent": sum(it.needs_letter for it in found) if run == stored.latest_run() else 0,
+        "unsent": sum(it.needs_letter for it in found) if is_latest(request, run) else 0,
     }
 
 

@@ -42,7 +42,7 @@ from margin.web.call_tables import (
     history_table,
 )
 from margin.web.calls import call_or_404
-from margin.web.viewing import url_at, with_run
+from margin.web.viewing import is_latest, url_at, with_run
 
 
 class ExtensionForm(forms.Form):
@@ -59,7 +59,7 @@ class ExtensionForm(forms.Form):
 def calls(request: HttpRequest, run: Run) -> HttpResponse:
     lines, found = open_calls(run, house=True), debtors(run)
     rules, house = stored.rulebook_of(run.seal), sum(it.state.house_call for it in found)
-    workable = actor_of(request).can(Permission.OPERATE) and run == stored.latest_run()
+    workable = actor_of(request).can(Permission.OPERATE) and is_latest(request, run)
     if "open-calls-export" in request.GET:  # the address of an export in release 0.1.0
         call_table(request, run, open_calls(run), "open-calls", OPEN_COLUMNS, order_by=("due", "-outstanding"))
     context: dict[str, Any] = {
@@ -86,9 +86,11 @@ def calls(request: HttpRequest, run: Run) -> HttpResponse:
         "unsent": sum(it.needs_letter for it in found),
         "estimated": sum("estimated" in it.state.flags for it in found),
     }
+    by_state = lines.order_by().values_list("state").annotate(Count("id"), Sum("outstanding"))
+    sums = {state: (count, amount) for state, count, amount in by_state}
     for state in ("due_today", "overdue"):
-        sums = lines.filter(state=state).aggregate(count=Count("id"), amount=Sum("outstanding", default=ZERO))
-        context[state] = sums | {"note": counted(sums["count"], "call")}
+        count, amount = sums.get(state, (0, ZERO))
+        context[state] = {"count": count, "amount": amount, "note": counted(count, "call")}
     return render(request, "margin/calls.html", context)
 
 

@@ -30,6 +30,7 @@ from margin.services.intraday import DETAILS_KEPT, detail_of, revaluation_after,
 from margin.views.ten_times import TONES, VERDICTS
 from margin.web.flags import FLAGS
 from margin.web.intraday import revaluations_asked
+from margin.web.viewing import is_latest
 
 _THINNED = "The last of each minute, and each first breach"
 _FEW = 200  # rows, whose accounts are looked up by name
@@ -261,7 +262,7 @@ def _today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:
 
 
 def _refresh(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any] | None:
-    return {"stamp": _stamp()} if run == stored.latest_run() else None
+    return {"stamp": _stamp()} if is_latest(request, run) else None
 
 
 def _account(request: HttpRequest, account: Account, run: Run, **_: Any) -> dict[str, Any] | None:

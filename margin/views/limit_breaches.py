@@ -15,7 +15,6 @@ from accounts.web.actions import form_page
 from accounts.web.charts import ACCENT, DANGER, DOLLARS, chart
 from accounts.web.site import Panel
 from accounts.web.tables import table
-from margin import stored
 from margin.models.limits import BreachDay, BreachResponse, LimitBreach
 from margin.models.runs import Run
 from margin.sealing import rulebook_on
@@ -23,6 +22,7 @@ from margin.services.alert_work import possible_owners
 from margin.services.limit_breaches import all_breaches, open_breaches, respond_to_breach
 from margin.views.limits import TITLE, limits_page
 from margin.web.limits import BreachTable
+from margin.web.viewing import is_latest
 
 SHOWN = 8
 
@@ -106,7 +106,7 @@ def _card(request: HttpRequest, run: Run | None, customer: Customer | None = Non
     """Episodes stand as of the latest close, so an earlier day's page does not show them."""
     rows = open_breaches().filter(customer=customer) if customer else open_breaches()
     count = rows.count()
-    if not count or run != stored.latest_run():
+    if not count or not is_latest(request, run):
         return None
     return {"breaches": rows[:SHOWN], "tally": f"The oldest {SHOWN} of {count:,}" if count > SHOWN else ""}
 

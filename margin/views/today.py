@@ -15,7 +15,7 @@ from margin.web.charts import recent_runs, ten_times_chart
 from margin.web.first_steps import first_steps
 from margin.web.flags import ACCOUNT_STANDING, FLAGS
 from margin.web.tables import largest_customers
-from margin.web.viewing import url_at, viewed_run
+from margin.web.viewing import is_latest, url_at, viewed_run
 
 SHOWN = 8
 
@@ -25,7 +25,7 @@ def today(request: HttpRequest) -> HttpResponse:
     run = viewed_run(request)
     if run is None:
         return render(request, "margin/first_steps.html", {"steps": first_steps(actor_of(request))})
-    standing, runs, latest = run.standing, recent_runs(run), run == stored.latest_run()
+    standing, runs, latest = run.standing, recent_runs(run), is_latest(request, run)
     context = {
         "run": run,
         "firm": standing,

@@ -1,7 +1,7 @@
 """The list from which the desk works its calls: one row for each account."""
 
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Mapping
+from functools import cache, cached_property
 from typing import Any
 
 from django.http import HttpRequest
@@ -29,7 +29,7 @@ class _Stacked(columns.Text):
     def __init__(self, verbose_name: str, **options: Any) -> None:
         super().__init__(verbose_name, empty_values=(), **options)
 
-    def render(self, record: dict[str, Any], bound_column: Any) -> Any:  # type: ignore[override]
+    def render(self, record: "_Row", bound_column: Any) -> Any:  # type: ignore[override]
         return record[f"{bound_column.name}_shown"] or formats.DASH
 
     def export(self, value: Any) -> Any:
@@ -53,27 +53,26 @@ class DeskTable(Table):
 def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
     """As the API gives them."""
     live = live_figure(run, "house_excess")
-    rows = []
-    for it in found:
-        promise, trades = it.latest(FollowUp.Kind.PROMISE), it.latest(FollowUp.Kind.TRADES)
-        kinds = [line.kind for line in it.lines] + ["house"] * bool(it.state.house_call)
-        rows.append(
-            {
-                "account": it.account.number,
-                "customer": str(it.account.customer),
-                "calls": list(dict.fromkeys(kinds)),
-                "owed": it.owed,
-                "house_call": it.state.house_call,
-                "live_excess": live.get(it.account.number),
-                "letter_sent": it.letter and formats.local(it.letter.sent).date(),
-                "needs_letter": it.needs_letter,
-                "promised": promise and promise.amount,
-                "promised_by": promise and promise.by,
-                "trades_placed": trades and formats.local(trades.when).date(),
-                "deadline": it.deadline,
-            }
-        )
-    return rows
+    return [_plain(it, live) for it in found]
+
+
+def _plain(it: Debtor, live: Mapping[str, Any]) -> dict[str, Any]:
+    promise, trades = it.latest(FollowUp.Kind.PROMISE), it.latest(FollowUp.Kind.TRADES)
+    kinds = [line.kind for line in it.lines] + ["house"] * bool(it.state.house_call)
+    return {
+        "account": it.account.number,
+        "customer": str(it.account.customer),
+        "calls": list(dict.fromkeys(kinds)),
+        "owed": it.owed,
+        "house_call": it.state.house_call,
+        "live_excess": live.get(it.account.number),
+        "letter_sent": it.letter and formats.local(it.letter.sent).date(),
+        "needs_letter": it.needs_letter,
+        "promised": promise and promise.amount,
+        "promised_by": promise and promise.by,
+        "trades_placed": trades and formats.local(trades.when).date(),
+        "deadline": it.deadline,
+    }
 
 
 @cache
@@ -81,23 +80,29 @@ def _labels(*kinds: str) -> str:
     return ", ".join(kind_of(kind).label for kind in kinds)
 
 
-class _Row(dict[str, Any]):
-    """Its links are made only if it is on the page."""
+class _Row:
+    """Worked out only if it is searched, sorted or shown, and its links only if it is shown."""
 
-    def __init__(self, row: dict[str, Any], shown: Callable[[], dict[str, Any]]) -> None:
-        super().__init__(row, calls=_labels(*row["calls"]))
-        self._shown = shown
+    def __init__(self, run: Run, debtor: Debtor, live: Mapping[str, Any], workable: bool) -> None:
+        self._run, self._debtor, self._live, self._workable = run, debtor, live, workable
 
-    def __missing__(self, key: str) -> Any:
-        shown = self._shown() if key.endswith("_shown") else {}
-        self.update(shown)
-        return shown[key]
+    def __getitem__(self, key: str) -> Any:
+        if key == "calls":
+            return _labels(*self._values[key])
+        return (self._links if key.endswith("_shown") else self._values)[key]
+
+    @cached_property
+    def _values(self) -> dict[str, Any]:
+        return _plain(self._debtor, self._live)
+
+    @cached_property
+    def _links(self) -> dict[str, Any]:
+        return _shown(self._run, self._debtor, self._values, self._workable)
 
 
 def desk_table(request: HttpRequest, run: Run, found: list[Debtor], workable: bool) -> Listing:
-    rows = [
-        _Row(row, partial(_shown, run, it, row, workable)) for it, row in zip(found, desk_rows(run, found), strict=True)
-    ]
+    live = live_figure(run, "house_excess")
+    rows = [_Row(run, it, live, workable) for it in found]
     return table(
         request,
         DeskTable,

@@ -17,8 +17,19 @@ from margin.models.runs import Run
 def viewed_run(request: HttpRequest) -> Run | None:
     """Also puts the choice of day in the top bar."""
     if not hasattr(request, "run"):
-        request.run = _asked_for(request) if request.GET.get("date") else stored.latest_run()  # type: ignore[attr-defined]
+        request.run = _asked_for(request) if request.GET.get("date") else _latest(request)  # type: ignore[attr-defined]
     return request.run  # type: ignore[attr-defined, no-any-return]
+
+
+def is_latest(request: HttpRequest, run: Run | None) -> bool:
+    """As it was when the request first asked, so that a page's panels agree. Not for a change to rely on."""
+    return run == _latest(request)
+
+
+def _latest(request: HttpRequest) -> Run | None:
+    if not hasattr(request, "_latest_run"):
+        request._latest_run = stored.latest_run()  # type: ignore[attr-defined]
+    return request._latest_run  # type: ignore[attr-defined, no-any-return]
 
 
 def with_run(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:

@@ -2,10 +2,12 @@
 
 from accounts import storage
 from accounts.web.formats import money
+from margin import stored
 from margin.call_desk import owing
 from margin.call_register import all_calls, open_calls
 from margin.call_words import intraday_call_terms
 from margin.models.calls import CallExtension, CallLine
+from margin.models.runs import Run
 from margin.services.circumvention import all_findings, open_findings
 from margin.services.liquidation_practice import findings_of, outcomes_of
 from reports import provisions
@@ -84,6 +86,11 @@ def _extensions(records: Records) -> Verdict:
     )
 
 
+@stored.per_run
+def _pattern_day_traders(run: Run) -> int:
+    return sum(bool(it.day_trading and it.day_trading.pattern_since) for it in stored.result_of(run).accounts.values())
+
+
 @TOPIC.item(
     "day_trading.exempt_equity",
     "Day trading",
@@ -94,7 +101,7 @@ def _extensions(records: Records) -> Verdict:
     when=lambda it: it.day_trading,
 )
 def _day_trading(records: Records) -> Verdict:
-    patterns = sum(bool(it.day_trading and it.day_trading.pattern_since) for it in records.accounts.values())
+    patterns = _pattern_day_traders(records.run)
     called, unexplained = records.called("day_trade"), records.flagged("unexplained_trades", "unpriced_trades")
     return verdict(
         f"{count(patterns, 'pattern day trader')}; {count(len(called), 'account')} on a day trading call.",

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from heapq import nsmallest
 
 from django.db.models import TextChoices
 
@@ -66,7 +67,7 @@ def count(number: int, noun: str, plural: str = "") -> str:
 def named(names: Collection[str], noun: str = "account") -> str:
     """As "5 accounts (A, B, C and 2 more)"."""
     more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
-    return f"{count(len(names), noun)} ({', '.join(sorted(names)[:NAMED])}{more})"
+    return f"{count(len(names), noun)} ({', '.join(nsmallest(NAMED, names))}{more})"
 
 
 @dataclass(frozen=True)
@@ -99,12 +100,17 @@ class Records:
 
     def called(self, kind: str, overdue: bool = False) -> set[str]:
         """The accounts with an open call of this kind."""
-        return {
-            number
-            for number, account in owing(self.run).items()
-            for call in account.calls
-            if call.kind == kind and (not overdue or call.overdue(self.run.date))
-        }
+        return set(_by_call(self.run).get((kind, overdue), ()))
+
+
+@stored.per_run
+def _by_call(run: Run) -> dict[tuple[str, bool], set[str]]:
+    found: dict[tuple[str, bool], set[str]] = defaultdict(set)
+    for number, account in owing(run).items():
+        for call in account.calls:
+            found[call.kind, False].add(number)
+            found[call.kind, call.overdue(run.date)].add(number)
+    return dict(found)
 
 
 @stored.per_run

@@ -5,6 +5,7 @@ from datetime import timedelta
 from accounts.models.credit_files import CreditReview, FinancialStatement
 from accounts.web.formats import day, moment, money, percent
 from margin import stored
+from margin.call_desk import owing
 from margin.models.alerts import Alert
 from margin.models.house import HouseRule
 from margin.models.intraday import IntradayRun
@@ -206,7 +207,7 @@ def _responses(records: Records) -> Verdict:
 def _house(records: Records) -> Verdict:
     approved = HouseRule.objects.filter(state=HouseRule.State.APPROVED, ends=None)
     grounds = [rule.ground for rule in approved if rule.status_on(records.run.date) == "In force"]
-    called = [number for number, account in records.accounts.items() if account.house_call]
+    called = [number for number, account in owing(records.run).items() if account.house_call]
     return verdict(
         f"{count(len(grounds), 'house rule')} in force at the close of {day(records.run.date)}: "
         f"{grounds.count(HouseRule.Ground.CREDIT)} for creditworthiness, "

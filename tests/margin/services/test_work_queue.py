@@ -50,6 +50,13 @@ def test_dollars_outrank_a_step_of_severity_and_an_account_is_one_row(analyst):
     assert queue_length(analyst.actor) == 4
 
 
+def test_the_top_of_the_queue_follows_a_change_in_dollars_alone(analyst):
+    sync(found("first", "high", 900), found("second", "high", 800))
+    assert titles(top_of_queue(analyst.actor, 1)[0]) == ["first"]
+    Alert.objects.filter(title="second").update(amount=901)
+    assert titles(top_of_queue(analyst.actor, 1)[0]) == ["second"]
+
+
 def test_a_call_leads_its_row_ahead_of_a_larger_loss_that_is_only_possible(analyst):
     load(accounts="account; A")
     sync(found("owed", amount=30_000, account="A"))
