@@ -150,7 +150,8 @@ def _slices(rows: int, width: int) -> Iterator[slice]:
 
 
 def _gains(rows: pl.DataFrame, market: Market, class_moves: Floats) -> Floats:
-    return Revaluer(rows, market).gains(np.maximum(class_moves * rows["leverage"].to_numpy()[:, None], -1.0))
+    moves = class_moves * rows["leverage"].to_numpy()[:, None]
+    return Revaluer(rows, market).gains(np.maximum(moves, -1.0, out=moves))
 
 
 def _kinks(frame: pl.DataFrame, market: Market) -> pl.Series:

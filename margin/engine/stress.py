@@ -89,7 +89,9 @@ class Stresser:
         tasks = [(section, batch) for section in self._sections for batch in _batches(scenarios, section.most_cases)]
         pnl, requirement = (np.zeros((self.holdings.owners, len(scenarios))) for _ in range(2))
         for (section, batch), (gain, required) in zip(tasks, in_threads(work, tasks), strict=True):
-            cells = section.owners[:, None], np.array(batch)
+            # Runs of neighbours are several times as fast to add to as single cells.
+            neighbours = batch == list(range(batch[0], batch[-1] + 1))
+            cells = np.s_[section.owners, batch[0] : batch[-1] + 1] if neighbours else (section.owners[:, None], batch)
             pnl[cells] += gain
             requirement[cells] += required
         return pnl, requirement
