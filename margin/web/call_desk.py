@@ -20,6 +20,7 @@ from margin.services.intraday import live_figure
 from margin.web.viewing import url_at
 
 _STACKED = "{}<br><span class='note'>{}</span>"
+_SEARCHED = ("account", "customer")
 _URGENT = ("overdue", "due_today")
 
 
@@ -35,6 +36,10 @@ class _Stacked(columns.Text):
     def export(self, value: Any) -> Any:
         return value
 
+    def value(self, value: Any) -> Any:  # type: ignore[override]
+        """Asked for when there is none, and the page's prompt must not stand in for it."""
+        return value
+
 
 class DeskTable(Table):
     account = _Stacked("Account", wrap=True)
@@ -48,6 +53,7 @@ class DeskTable(Table):
     promised_by = columns.Day("Promised by", visible=False)
     trades_placed = _Stacked("Closing trades")
     deadline = _Stacked("Next deadline")
+    needs_letter = columns.YesNo("Letter to send", visible=False)
 
 
 def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
@@ -56,12 +62,15 @@ def desk_rows(run: Run, found: list[Debtor]) -> list[dict[str, Any]]:
     return [_plain(it, live) for it in found]
 
 
+def _names(it: Debtor) -> dict[str, str]:
+    return {"account": it.account.number, "customer": str(it.account.customer)}
+
+
 def _plain(it: Debtor, live: Mapping[str, Any]) -> dict[str, Any]:
     promise, trades = it.latest(FollowUp.Kind.PROMISE), it.latest(FollowUp.Kind.TRADES)
     kinds = [line.kind for line in it.lines] + ["house"] * bool(it.state.house_call)
     return {
-        "account": it.account.number,
-        "customer": str(it.account.customer),
+        **_names(it),
         "calls": list(dict.fromkeys(kinds)),
         "owed": it.owed,
         "house_call": it.state.house_call,
@@ -81,12 +90,14 @@ def _labels(*kinds: str) -> str:
 
 
 class _Row:
-    """Worked out only if it is searched, sorted or shown, and its links only if it is shown."""
+    """Worked out only if it is sorted or shown, and its links only if it is shown."""
 
     def __init__(self, run: Run, debtor: Debtor, live: Mapping[str, Any], workable: bool) -> None:
         self._run, self._debtor, self._live, self._workable = run, debtor, live, workable
 
     def __getitem__(self, key: str) -> Any:
+        if key in _SEARCHED:  # a search passes over any row that raises, so it must work nothing out
+            return _names(self._debtor)[key]
         if key == "calls":
             return _labels(*self._values[key])
         return (self._links if key.endswith("_shown") else self._values)[key]
@@ -111,7 +122,7 @@ def desk_table(request: HttpRequest, run: Run, found: list[Debtor], workable: bo
         title="Accounts on call",
         note="Live figures are estimates",
         empty="No call is open at this close.",
-        search=("account", "customer") if len(rows) > 10 else (),
+        search=_SEARCHED if len(rows) > 10 else (),
         totals={"owed": sum((it.owed for it in found), ZERO)},
         per_page=25,
         as_of=run.date,

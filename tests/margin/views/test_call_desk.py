@@ -1,5 +1,6 @@
 """A's 1,000 IBM fall from $100 to $87. The rule asks 15% and the firm 30%."""
 
+import csv
 import io
 import zipfile
 
@@ -11,7 +12,7 @@ from accounts.actors import COMMAND_LINE
 from accounts.models.customers import Account, Customer
 from accounts.services.firm import change_settings
 from margin import stored
-from margin.call_desk import debtors
+from margin.call_desk import Debtor, debtors
 from margin.models.calls import SentLetter
 from margin.services.house_rules import approve_rule, propose_rule
 from margin.services.row_checks import unlike_result
@@ -106,3 +107,27 @@ def test_the_desk_shows_an_account_as_it_stands_now(account):
     Customer.objects.update(name="Renamed LP")
     (debtor,) = debtors(run)
     assert (debtor.account.email, debtor.account.customer.name) == ("new@customer.example", "Renamed LP")
+
+
+def test_the_desk_exports_nothing_where_nothing_is_recorded(account, client_for, analyst):
+    (row,) = csv.DictReader(io.StringIO(client_for(analyst).get("/calls/?owed-export=csv").text))
+
+    assert [row[it] for it in ("Letter sent", "Funds promised", "Promised by", "Closing trades")] == [""] * 4
+    assert (row["Total owed"], row["Letter to send"]) == ("14100.00", "Yes")
+
+
+def test_a_search_of_the_desk_hides_no_row_that_cannot_be_worked_out(client_for, analyst, monkeypatch):
+    names = [f"A{number}" for number in range(11)]  # a shorter list has no search
+    load_and_close(
+        T,
+        accounts="; ".join(["account", *names]),
+        balances="; ".join(["account,cash", *(f"{it},-9000" for it in names)]),
+        positions="; ".join(["account,symbol,quantity", *(f"{it},IBM,100" for it in names)]),
+        prices="symbol,price; IBM,100",
+    )
+    client = client_for(analyst)
+    assert "A7" in client.get("/calls/?owed-q=A7&owed-export=csv").text
+    monkeypatch.setattr(Debtor, "latest", lambda *_: 1 / 0)
+
+    with pytest.raises(ZeroDivisionError):
+        client.get("/calls/?owed-q=A7")
