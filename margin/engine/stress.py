@@ -89,9 +89,7 @@ class Stresser:
         tasks = [(section, batch) for section in self._sections for batch in _batches(scenarios, section.most_cases)]
         pnl, requirement = (np.zeros((self.holdings.owners, len(scenarios))) for _ in range(2))
         for (section, batch), (gain, required) in zip(tasks, in_threads(work, tasks), strict=True):
-            # Runs of neighbours are several times as fast to add to as single cells.
-            neighbours = batch == list(range(batch[0], batch[-1] + 1))
-            cells = np.s_[section.owners, batch[0] : batch[-1] + 1] if neighbours else (section.owners[:, None], batch)
+            cells = (section.owners, columns) if (columns := _as_slice(batch)) else (section.owners[:, None], batch)
             pnl[cells] += gain
             requirement[cells] += required
         return pnl, requirement
@@ -155,8 +153,8 @@ class Stresser:
             fading = np.broadcast_to(self.factors.fading(scenario), self.series.frame.height)[section.rows]
             gains = _revalued(section.revaluer, fading, flat, scenario).reshape(around.shape)
             gain[:, indexes] = gains[:, 0]
-            if indexes[-1] - indexes[0] == len(indexes) - 1:  # they are neighbours, which saves a copy
-                np.subtract(gains[:, 1:], gains[:, :1], out=points[:, :, indexes[0] : indexes[-1] + 1])
+            if columns := _as_slice(indexes):
+                np.subtract(gains[:, 1:], gains[:, :1], out=points[:, :, columns])
             else:
                 points[:, :, indexes] = gains[:, 1:] - gains[:, :1]
         return Cases(section, moves, gain, points)
@@ -213,3 +211,9 @@ def _batches(scenarios: Sequence[Scenario], size: int) -> list[list[int]]:
             else:
                 batches.append(part)
     return batches
+
+
+def _as_slice(indexes: list[int]) -> slice | None:
+    """Only of ascending neighbours. A slice saves a copy, and is several times as fast to add to."""
+    first, end = indexes[0], indexes[-1] + 1
+    return slice(first, end) if indexes == list(range(first, end)) else None
