@@ -16,14 +16,11 @@ from tests.margin.engine.pricing.reference import (
 )
 
 
-def best_time(work, repeats=3):
-    """The shortest of a few runs, in seconds, and the result."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - started)
-    return min(times), result
+def _timed(work):
+    """Its seconds and its result."""
+    started = time.perf_counter()
+    result = work()
+    return time.perf_counter() - started, result
 
 
 def time_against_quantlib(series=20_000, sample=400):
@@ -37,9 +34,9 @@ def time_against_quantlib(series=20_000, sample=400):
 
     ours = theirs = np.inf
     for _ in range(9):  # by turns, so that a busy spell on the host slows neither side alone
-        seconds, values = best_time(partial(option_values, options, volatility, spots, threads=1), repeats=1)
+        seconds, values = _timed(partial(option_values, options, volatility, spots, threads=1))
         ours = min(ours, seconds)
-        seconds, _ = best_time(partial(fixed_point_values, *part, ql.QdFpAmericanEngine.fastScheme()), repeats=1)
+        seconds, _ = _timed(partial(fixed_point_values, *part, ql.QdFpAmericanEngine.fastScheme()))
         theirs = min(theirs, seconds)
     error = cents_per_hundred(values[:sample], reference_values(*part), part[0], part[2])
     return {
@@ -54,10 +51,10 @@ def time_large_firm(series=100_000):
     """Implied volatility from penny prices, then base and ten points, on every core."""
     options, volatility = random_book(series, american=0.7, with_cash=1 / 3)
     price = option_values(options, volatility, options.spot[:, None])[:, 0].round(2)
-    implying, implied = best_time(partial(implied_volatility, options, price), repeats=1)
+    implying, implied = _timed(partial(implied_volatility, options, price))
     found = np.isfinite(implied)
     spots = options.spot[:, None] * TEN_POINTS
-    valuing, values = best_time(partial(option_values, options, np.where(found, implied, volatility), spots), repeats=1)
+    valuing, values = _timed(partial(option_values, options, np.where(found, implied, volatility), spots))
     return {
         "implied_volatility_seconds": implying,
         "ten_points_seconds": valuing,
