@@ -157,7 +157,7 @@ def _today(request: HttpRequest, run: Run, **_: Any) -> dict[str, Any]:
 def _follow_ups(request: HttpRequest, key: CallKey, run: Run, call: Any, **_: Any) -> dict[str, Any] | None:
     history = history_of(key, run)
     recorded = list(follow_ups_of(key.account, key.opened, history[-1].ended if history else None))
-    workable = call and run == stored.latest_run()
+    workable = call and is_latest(request, run)
     return {"follow_ups": recorded, "workable": workable, "account": key.account} if recorded or workable else None
 
 

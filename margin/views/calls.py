@@ -133,7 +133,7 @@ def _story(request: HttpRequest, key: CallKey, run: Run, history: list[CallLine]
         "deductible": line.deducted or is_deducted(key.kind, stored.rulebook_of(line.run.seal)),
         "state_note": _state_note(line),
         "amount_note": f"{formats.money(line.amount)} when opened",
-        "extendable": not line.ended and key.kind != "house" and run == stored.latest_run(),
+        "extendable": not line.ended and key.kind != "house" and is_latest(request, run),
         "extend_url": key.url("call_extend"),
     }
 

@@ -25,7 +25,7 @@ from margin.models.runs import Run
 from margin.services.day_trading import LONGEST_REASON, lift_mark
 from margin.web import day_trading as parts
 from margin.web.account import AccountTab, account_frame
-from margin.web.viewing import url_at, with_run
+from margin.web.viewing import is_latest, url_at, with_run
 
 
 class LiftForm(forms.Form):
@@ -119,7 +119,7 @@ def account_trading(request: HttpRequest, pk: int) -> HttpResponse:
             for each, tally in zip(runs, day_trading.window_of(runs, state), strict=True)
         ],
         "lifts": LiftedMark.objects.filter(account=account, effective__lte=run.date),
-        "liftable": standing["pattern_since"] and run == stored.latest_run(),
+        "liftable": standing["pattern_since"] and is_latest(request, run),
         "power": test and parts.power_lines(test, rules),
         "replay": points and parts.replay_chart(points),
         "unpriced": [f"{describe(row['symbol'])} on {day(row['date'])}" for row in unpriced],

@@ -25,7 +25,7 @@ from margin.services import liquidation_practice as practice
 from margin.services.liquidation_practice import Case, Decision
 from margin.web.account import AccountTab, account_frame
 from margin.web.liquidation_practice import STAGES, timeline
-from margin.web.viewing import url_at, with_run
+from margin.web.viewing import is_latest, url_at, with_run
 
 OUTCOMES = {"undecided": "Undecided", "part_signed": "Waiver part signed", "upheld": "Upheld", "waived": "Waived"}
 TONES = {"undecided": "danger", "part_signed": "warning", "upheld": "info", "waived": "success"}
@@ -132,7 +132,7 @@ def account_liquidations(request: HttpRequest, pk: int) -> HttpResponse:
         signed = [each for each in signatures if each.finding == case.record.practice_since]
         outcome, mine = practice.outcome_of(signed), {it.decision for it in signed if it.user_id == actor.user_id}
         may_decide = actor.can(Permission.APPROVE) and case.standing == "practice" and outcome != "waived"
-        may_decide = may_decide and run == stored.latest_run() and bool(context["rules"].liquidation.on_practice)
+        may_decide = may_decide and is_latest(request, run) and bool(context["rules"].liquidation.on_practice)
         context |= _shared(run) | {
             "case": case,
             "outcome": OUTCOMES[outcome],

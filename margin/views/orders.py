@@ -14,12 +14,11 @@ from accounts.money import CENT
 from accounts.web import formats
 from accounts.web.access import requires
 from accounts.web.site import MenuItem, Panel, Section
-from margin import stored
 from margin.models.runs import Run
 from margin.services.live_inputs import live_moment
 from margin.services.orders import OrderCheck, check_order
 from margin.web.positions import described
-from margin.web.viewing import url_at, with_run
+from margin.web.viewing import is_latest, url_at, with_run
 
 LEGS = 4
 
@@ -73,7 +72,7 @@ class OrderForm(forms.Form):
 def order_check(request: HttpRequest, run: Run) -> HttpResponse:
     asked = "symbol1" in request.GET or "withdraw" in request.GET
     form = OrderForm(request.GET) if asked else OrderForm(initial={"account": request.GET.get("account")})
-    latest = run == stored.latest_run()
+    latest = is_latest(request, run)
     moment = live_moment() if latest else None
     live = moment is not None and request.GET.get("figures") != "close"
     context: dict[str, Any] = {"run": run, "form": form, "moment": moment, "live": live, "latest": latest}

@@ -21,6 +21,7 @@ from margin.models.runs import Run
 from margin.rules.calls import Call
 from margin.services.call_extensions import LONGEST_REFERENCE, is_aged
 from margin.web.calls import call_or_404
+from margin.web.viewing import is_latest
 from reports.models.extensions import ExtensionRequest
 from reports.services import extensions as service
 
@@ -128,7 +129,7 @@ def _panel(request: HttpRequest, key: CallKey, call: Call | None, run: Run, **_:
     waiting = any(each.state == ExtensionRequest.State.REQUESTED for each in requests)
     return {
         "requests": [(each, _TONES[each.state]) for each in requests],
-        "request_url": key.url("extension_request") if call and not waiting and run == stored.latest_run() else None,
+        "request_url": key.url("extension_request") if call and not waiting and is_latest(request, run) else None,
         "aged": call is not None and is_aged(key.opened, run),
         "rules": stored.rulebook_of(run.seal),
     }
