@@ -87,7 +87,8 @@ def margin_book(inputs: DayInputs, *, for_stress: bool = False) -> MarginedBook:
     with begun(partial(changes_beyond_activity, compared, inputs), positions.height >= LARGE_BOOK) as changes:
         wanted = pl.concat([fed if positions is inputs.positions else distinct(positions["symbol"]), opening])
         if for_stress:
-            table = pl.concat(inputs.spread(pricing(wanted, inputs.market)), how="vertical_relaxed", rechunk=True)
+            work = replace(pricing(wanted, inputs.market), meanwhile=changes)
+            table = pl.concat(inputs.spread(work), how="vertical_relaxed", rechunk=True)
         else:
             table = value_securities(wanted, inputs.market)
         table = _at_trade_prices(table, positions, inputs, for_stress)

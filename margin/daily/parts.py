@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import msgspec
 import numpy as np
@@ -11,7 +12,7 @@ from margin.engine.market import Market
 from margin.engine.revaluation import with_every_volatility
 from margin.engine.scenarios import Scenario
 from margin.engine.series import Holdings, Series
-from margin.engine.stress import Outcome, Stresser, shares
+from margin.engine.stress import NameGap, Outcome, Stresser, shares
 from margin.engine.valuation import value_securities
 
 Tables = dict[str, pl.DataFrame]
@@ -58,9 +59,24 @@ class SpreadStresser(Stresser):
         self._spread, self._meanwhile = spread, meanwhile
 
     def run(self, scenarios: Sequence[Scenario], progress: Callable[[int], None] | None = None) -> Outcome:
-        whole = pl.concat(self._spread(replace(_stress(self, scenarios), meanwhile=self._meanwhile)))
+        outcome = self._gathered(scenarios, lambda: None)
         if progress:
             progress(len(scenarios))
+        return outcome
+
+    def run_with_gap(self, scenarios: Sequence[Scenario], size: float) -> tuple[Outcome, NameGap]:
+        gap = cache(partial(self.largest_name_gap, size))
+        return self._gathered(scenarios, gap), gap()
+
+    def _gathered(self, scenarios: Sequence[Scenario], first: Callable[[], object]) -> Outcome:
+        """`first` comes before each part that is done here, and so after the workers have been offered theirs."""
+        work = _stress(self, scenarios)
+
+        def do(part: int, parts: int) -> pl.DataFrame:
+            first()
+            return work.do(part, parts)
+
+        whole = pl.concat(self._spread(replace(work, do=do, meanwhile=self._meanwhile)))
         shape = (len(scenarios), self.holdings.owners)
         return Outcome(*(np.ascontiguousarray(column.to_numpy().reshape(shape).T) for column in whole))
 

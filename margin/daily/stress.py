@@ -18,10 +18,9 @@ STANDARD_KEYS = (*(scenario.key for scenario in (*GRID, *HISTORY)), LARGEST_NAME
 def run_standard(stresser: Stresser, own: Sequence[Scenario] = ()) -> tuple[list[Scenario], Outcome, NameGap]:
     """The standard scenarios, in the order of `STANDARD_KEYS`, and then the firm's own."""
     size = stresser.market.settings.name_gap
-    gap = stresser.largest_name_gap(size)
     title = f"Each account's largest name gaps {size:.0%} against it"
     scenarios = [*GRID, *HISTORY, Scenario(LARGEST_NAME, title, "name"), *RATES, *own]
-    outcome, at = stresser.run([*GRID, *HISTORY, *RATES, *own]), [len(GRID) + len(HISTORY)]
+    (outcome, gap), at = stresser.run_with_gap([*GRID, *HISTORY, *RATES, *own], size), [len(GRID) + len(HISTORY)]
     merged = Outcome(
         np.insert(outcome.pnl, at, gap.outcome.pnl, axis=1),
         np.insert(outcome.requirement_change, at, gap.outcome.requirement_change, axis=1),

@@ -75,6 +75,10 @@ class Stresser:
             self._requirement = requirement[:, -1]
         return Outcome(pnl[:, : len(scenarios)], requirement[:, : len(scenarios)] - self._requirement[:, None])
 
+    def run_with_gap(self, scenarios: Sequence[Scenario], size: float) -> tuple[Outcome, NameGap]:
+        gap = self.largest_name_gap(size)  # first, since it finds the requirement with nothing moved
+        return self.run(scenarios), gap
+
     def _outcomes(self, scenarios: Sequence[Scenario]) -> tuple[Floats, Floats]:
         """Each owner's gain and requirement, by scenario."""
         moves = np.stack([self.factors.moves(scenario) for scenario in scenarios])

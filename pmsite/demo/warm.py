@@ -18,14 +18,7 @@ def warming_up() -> Iterator[None]:
             raise
 
 
-def _price_one_option() -> None:
-    import numpy as np
-
-    from margin.engine.pricing import CashDividends, Options, option_values
-
-    one, yes = np.ones(1), np.ones(1, dtype=bool)
-    option_values(Options(one, one, one, one / 20, one * 0, ~yes, yes, CashDividends.none(1)), one / 5, one[:, None])
-
-
 if __name__ == "__main__":
-    _price_one_option()
+    from margin.engine.pricing.values import load_solver
+
+    load_solver()

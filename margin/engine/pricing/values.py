@@ -7,7 +7,7 @@ import numpy as np
 from accounts.threads import in_threads
 from margin.engine.pricing.black import MIN_DEVIATION, BlackTerms, black_value
 from margin.engine.pricing.grid import Grids
-from margin.engine.pricing.options import Floats, Ints, Options
+from margin.engine.pricing.options import CashDividends, Floats, Ints, Options
 
 _CELLS_IN_CACHE = 60_000
 
@@ -26,6 +26,12 @@ def option_values(options: Options, volatility: Floats, spots: Floats, *, thread
     values = np.empty(spots.shape)
     Pricer(options, volatility).fill(np.arange(len(options)), spots, values, threads)
     return values
+
+
+def load_solver() -> None:
+    """Compiles the grid solver, or reads it from its cache, so that the first real work need not wait for that."""
+    one, yes = np.ones(1), np.ones(1, dtype=bool)
+    option_values(Options(one, one, one, one / 20, one * 0, ~yes, yes, CashDividends.none(1)), one / 5, one[:, None])
 
 
 class Pricer:

@@ -19,8 +19,10 @@ class Command(TenpointCommand):
             raise Refused("A worker needs REDIS_URL. Without it, `tenpoint serve` runs the jobs itself.")
         if options["jobs"] < 1:
             raise Refused("--jobs must be at least 1.")
+        from margin.engine.pricing.values import load_solver
         from pmsite.celery import app
 
+        load_solver()
         # Threads, because Polars hangs in a forked process, and the heavy work lets go of the interpreter's lock.
         quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
         app.worker_main(["--quiet", "worker", "--pool=threads", f"--concurrency={options['jobs']}", *quiet])
