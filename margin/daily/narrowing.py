@@ -15,8 +15,11 @@ from margin.engine.series import Ints, index_in
 _SMALL = 5_000  # rows that cost less to keep, or to scan, than to sift
 _FEW = 200  # accounts, whose rows are quicker found one by one
 _TERMS = 15  # characters of a listed option's symbol after its root
-_LISTED = pl.col("symbol").str.slice(-9, 1).is_in(["C", "P"])
-_CHAIN = pl.when(_LISTED).then(pl.col("symbol").str.head(-_TERMS)).otherwise(pl.lit(""))
+_STRIKE = 9  # the last of those, which give the right and the strike
+_SYMBOL, _FAMILY, _EXPIRY = pl.col("symbol"), pl.col("family"), pl.col("expiry")
+_LISTED = (_SYMBOL.str.len_bytes() > _TERMS) & _SYMBOL.str.slice(-_STRIKE, 1).is_in(["C", "P"])
+_ROOT = pl.when(_LISTED).then(_SYMBOL.str.head(-_TERMS)).otherwise(_SYMBOL)
+_WRITTEN_EXPIRY = _SYMBOL.str.slice(-_TERMS, _TERMS - _STRIKE)
 
 
 def for_accounts(inputs: DayInputs, numbers: Collection[str]) -> DayInputs:
@@ -45,34 +48,66 @@ def for_symbols(inputs: DayInputs, symbols: pl.Series) -> DayInputs:
 
 
 def market_for(market: Market, symbols: pl.Series, later: Market | None = None) -> Market:
-    """Without the option chains that have no bearing on `symbols`. `later` is a market whose actions apply too."""
+    """Without the listed options that have no bearing on `symbols`. `later` is a market whose actions apply too.
+
+    An option takes a forward or a volatility only from those of its own underlying and expiry.
+    """
     if market.prices.height <= _SMALL:
         return market
-    actions = (*market.actions, *(later.actions if later else ()))
-    roots = {*symbols.str.head(-_TERMS), *(name for it in actions for name in (it.symbol, it.new_symbol) if name)}
-    roots |= {root.strip(digits).replace(".", "") for root in roots}
-    # A chain lends its forward and its volatilities to the other roots of its index.
-    parents = INDEX_OF_ROOT | {root: name for name, it in market.rulebook.classes.items() for root in it.roots}
-    indexes = {parents.get(root, root) for root in roots}
-    roots |= indexes | {root for root, name in parents.items() if name in indexes} | {f"{it}W" for it in indexes}
-
-    def bearing(name: str, rows: pl.DataFrame) -> pl.Series:
-        distinct, places = from_tables(market, f"chains of {name}", (rows,), partial(_chains, rows))
-        return pl.Series(distinct.is_in(["", *roots]).to_numpy()[places])
-
+    related, same_expiry = _bearing(symbols, [market, *([later] if later else [])])
     last = market.last_close
+    # The opening book settles what has expired since the close, in any class.
+    lapsed = _EXPIRY.is_between(*(pl.lit(f"{it:%y%m%d}") for it in (last.day, market.day)), "none") if last else False
+
+    def chosen(name: str, rows: pl.DataFrame, which: pl.Expr) -> pl.Series:
+        chains, places = from_tables(market, f"chains of {name}", (rows,), partial(_chains, rows))
+        return pl.Series(chains.select(which | lapsed).to_series().to_numpy()[places])
+
     if last:
-        last = replace(last, series=last.series.filter(bearing("series", last.series) | last.series["expired"]))
+        rows = last.series
+        # A halted underlying's last price may stand only in its options' rows.
+        first = from_tables(market, "first of each underlying", (rows,), rows["underlying"].is_first_distinct)
+        kept = chosen("series", rows, same_expiry) | (chosen("series", rows, related) & first) | rows["expired"]
+        last = replace(last, series=rows.filter(kept))
     return replace(
         market,
-        prices=market.prices.filter(bearing("prices", market.prices)),
-        theoreticals=market.theoreticals.filter(bearing("theoreticals", market.theoreticals)),
+        prices=market.prices.filter(chosen("prices", market.prices, same_expiry)),
+        theoreticals=market.theoreticals.filter(chosen("theoreticals", market.theoreticals, same_expiry)),
         last_close=last,
     )
 
 
-def _chains(rows: pl.DataFrame) -> tuple[pl.Series, Ints]:
-    """The distinct chains, and each row's place among them."""
-    chains = rows.select(_CHAIN).to_series()
-    distinct = chains.unique()
-    return distinct, index_in(chains, distinct)
+def _bearing(symbols: pl.Series, markets: list[Market]) -> tuple[pl.Expr, pl.Expr]:
+    """Of `_chains`: those that may share an underlying with `symbols`, and those that may share an expiry too."""
+    named = symbols.unique().to_frame("symbol").select("symbol", root=_ROOT, expiry=_WRITTEN_EXPIRY)
+    stated = pl.concat(it.instruments["symbol", "underlying", "expiry"] for it in markets)
+    stated = stated.with_columns(pl.col("underlying").fill_null(pl.when(_LISTED).then(_ROOT))).drop_nulls("underlying")
+    own = stated.filter(_SYMBOL.is_in(pl.concat([named["symbol"], named["root"]]).implode()))
+    expiries = {*named["expiry"], *own["expiry"].drop_nulls().dt.strftime("%y%m%d")}
+    acted = {_family(name) for it in markets for act in it.actions for name in (act.symbol, act.new_symbol) if name}
+    families = acted | set(map(_family, {*named["root"], *own["underlying"]}))
+
+    minis = {root: name for it in markets for name, index in it.rulebook.classes.items() for root in index.roots}
+    links = {(_family(root), _family(index)) for root, index in (INDEX_OF_ROOT | minis).items()}
+    families |= {index for root, index in links if root in families}
+    families |= {root for root, index in links if index in families}
+    # What the firm has declared on one of them can bear any root, and any expiry.
+    underlyings = [name for name in stated["underlying"].unique() if _family(name) in families]
+    declared = stated.filter(pl.col("underlying").is_in(underlyings)).select(_ROOT.unique()).to_series()
+    whole = _FAMILY.is_in(["", *acted, *map(_family, declared)])
+    related = _FAMILY.is_in(list(families))
+    return whole | related, whole | (related & _EXPIRY.is_in(list(expiries)))
+
+
+def _family(root: str) -> str:
+    """The same for a share class, and for the flexible, adjusted and weekly roots of an underlying."""
+    return root.replace(".", "").strip(digits).rstrip("W")
+
+
+def _chains(rows: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """The `family` and `expiry` of each distinct chain, both empty for what is not listed, and each row's chain."""
+    stems = rows.select(pl.when(_LISTED).then(_SYMBOL.str.head(-_STRIKE)).otherwise(pl.lit(""))).to_series()
+    distinct = stems.unique()
+    roots = distinct.str.head(_STRIKE - _TERMS)
+    families = roots.replace({root: _family(root) for root in roots.unique()})
+    return pl.DataFrame({"family": families, "expiry": distinct.str.tail(_TERMS - _STRIKE)}), index_in(stems, distinct)
