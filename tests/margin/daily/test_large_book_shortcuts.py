@@ -2,21 +2,9 @@
 
 import pytest
 
+from tests.as_large import THRESHOLDS
 from tests.margin.daily.histories import closes, feed_of, plain_history, random_events
 from tests.support import close_days, margined
-
-THRESHOLDS = {
-    "accounts.feeds.names._MANY": 5,
-    "accounts.feeds.names._FEW": 8,
-    "accounts.feeds.names._AT_ONCE": 32,
-    "accounts.feeds.reader._WORTH_A_THREAD": 0,
-    "accounts.threads._cores": lambda: 2,
-    "margin.daily.close.LARGE_BOOK": 0,
-    "margin.daily.figures.LARGE_BOOK": 0,
-    "margin.daily.output._CLASSES_AT_ONCE": 2,
-    "margin.daily.unexplained._WORTH_SIFTING": 0,
-    "margin.engine.house_model._WORTH_SIFTING": 0,
-}
 
 
 @pytest.fixture
