@@ -154,7 +154,7 @@ def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[st
     traded = changed["trades"]["symbol"].unique()
     priced = Series.of(inputs.prior.series, traded).frame.drop_nulls("price")["symbol"]
     moved = pl.concat([ticked, traded.filter(~traded.is_in(priced.implode()))])
-    stale = _resting_on(moved, earlier.series, for_symbols(inputs, moved).market)
+    stale = _resting_on(moved, earlier.series, inputs)
     holders = earlier.held.filter(pl.col("symbol").is_in(stale.implode()))["account"]
     active = pl.concat([changed["trades"]["account"], changed["transfers"]["account"]])
     numbers = _with_sister_accounts(pl.concat([holders, active]), earlier, inputs)
@@ -202,13 +202,16 @@ def _differing(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(one.join(other, on=old.columns, how="anti", nulls_equal=True) for one, other in sides)
 
 
-def _resting_on(moved: pl.Series, series: pl.DataFrame, market: Market) -> pl.Series:
+def _resting_on(moved: pl.Series, series: pl.DataFrame, inputs: DayInputs) -> pl.Series:
     """The symbols of the classes that `moved` belong to, and of whatever else is valued from them."""
     if moved.is_empty():
         return moved
-    classes = classify(moved, market)["class"]
+    known = Series.of(series["symbol", "class"], moved).frame
+    classes = known["class"]
+    if len(unseen := moved.filter(~moved.is_in(known["symbol"].implode()))):
+        classes = pl.concat([classes, classify(unseen, for_symbols(inputs, unseen).market)["class"]])
     touched = pl.any_horizontal(pl.col("symbol", "underlying", "base").is_in(moved.implode()))
-    return series.filter(pl.col("class").is_in(classes.implode()) | touched)["symbol"]
+    return series.select(pl.col("symbol").filter(pl.col("class").is_in(classes.implode()) | touched)).to_series()
 
 
 def _with_sister_accounts(numbers: pl.Series, earlier: Workings, inputs: DayInputs) -> pl.Series:

@@ -87,8 +87,11 @@ def _jumps(
     market = inputs.market
     if market.last_closes.is_empty():
         return
-    watched = pl.col("symbol").is_in(series.filter(pl.col("base_kind").is_in(_WATCHED))["base"].unique().implode())
-    now, last = (with_mini_indexes(it, market).filter(watched) for it in (market.quotes, market.last_closes))
+    watched = pl.col("symbol").is_in(series["base"].filter(series["base_kind"].is_in(_WATCHED)).unique().implode())
+    needed = watched | pl.col("symbol").is_in(list(market.rulebook.classes))
+    now, last = (
+        with_mini_indexes(it.filter(needed), market).filter(watched) for it in (market.quotes, market.last_closes)
+    )
     # Until someone vouches for a doubted close, the one before it is the measure.
     trusted = {it.symbol: it for it in standing if it.doubt == "jump"}
     # Holders' quantities may have changed during a halt, days before the price could follow.

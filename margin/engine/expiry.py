@@ -77,8 +77,12 @@ def earlier_settlements(market: Market) -> pl.DataFrame:
     """What the last close settled, and the options that have expired since, over a weekend or a holiday."""
     assert market.last_close
     series, since = market.last_close.series, market.last_close.day
-    settled, eve = series.filter("expired"), market.day - timedelta(days=1)
-    if eve > since:
+    eve = market.day - timedelta(days=1)
+    # Every order check comes here, and the table is long and wide.
+    due = series["expired"] | (series["expiry"] <= eve).fill_null(False)
+    series = series[due.arg_true()]
+    settled = series.filter("expired")
+    if eve > since and series.height:
         ended = series.filter(pl.col("kind").is_in(kinds.OPTIONS), pl.col("expiry").is_between(since, eve, "right"))
         if ended.height:
             then = replace(market, day=eve, at=None, actions=tuple(it for it in market.actions if it.date <= since))

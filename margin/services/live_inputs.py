@@ -1,6 +1,6 @@
 """What live figures start from: a close, and the books since. Nothing here stores a result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 
@@ -47,6 +47,8 @@ class LiveStart:
     close: Run
     seal: Seal  # of the session, as the books stand
     since: tuple[tuple[str, date, str], ...]  # each table of a day after the close: its kind, day and digest
+    # An earlier reading with the same `standing_hash`, which keeps what has been worked out from its tables.
+    standing: DayInputs | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def whole_hash(self) -> str:
@@ -95,7 +97,10 @@ class LiveStart:
             """A day between the close and the session has trades and transfers too."""
             return pl.concat([books.read(kind, it) for it in (None, *(d for of, _, d in self.since if of == kind))])
 
-        return replace(stored.inputs_of(self.seal), trades=every("trades"), transfers=every("transfers"))
+        inputs = stored.inputs_of(self.seal)
+        if self.standing:
+            inputs = replace(self.standing, market=replace(self.standing.market, prices=inputs.market.prices))
+        return replace(inputs, trades=every("trades"), transfers=every("transfers"))
 
 
 def in_new_york(at: datetime) -> datetime:
@@ -137,6 +142,8 @@ def _read(close: Run, session: date) -> LiveStart:
             seal = seal_day(session, close)
         digests = books.current_digests(close.date + timedelta(1), session)
     start = LiveStart(close, seal, tuple((kind, day, digest) for (kind, day), digest in sorted(digests.items())))
+    if known and known[2].standing_hash == start.standing_hash:
+        start = replace(start, standing=vars(known[2]).get("_inputs", known[2].standing))
     _last_read[:] = [(*head, start)]
     return start
 
