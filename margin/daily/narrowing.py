@@ -56,8 +56,9 @@ def market_for(market: Market, symbols: pl.Series, later: Market | None = None) 
         return market
     related, same_expiry = _bearing(symbols, [market, *([later] if later else [])])
     last = market.last_close
+    since, today = (f"{day:%y%m%d}" for day in (last.day if last else market.day, market.day))
     # The opening book settles what has expired since the close, in any class.
-    lapsed = _EXPIRY.is_between(*(pl.lit(f"{it:%y%m%d}") for it in (last.day, market.day)), "none") if last else False
+    lapsed = _EXPIRY.is_between(pl.lit(since), pl.lit(today), "none")
 
     def chosen(name: str, rows: pl.DataFrame, which: pl.Expr) -> pl.Series:
         chains, places = from_tables(market, f"chains of {name}", (rows,), partial(_chains, rows))

@@ -1,7 +1,7 @@
 """A large firm values a few securities from a part of its market. That must give what the whole market gives."""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, time
 from math import exp
 
 import polars as pl
@@ -47,8 +47,8 @@ BOOKS = {
 
 
 def valued(firm, symbol, narrowed):
-    inputs, symbols = firm.inputs(), pl.Series([symbol])
-    inputs, closing = replace(inputs, market=replace(inputs.market, at=datetime(2026, 3, 6, 11))), firm.closing
+    inputs, symbols, now = firm.inputs(), pl.Series([symbol]), datetime.combine(FRIDAY, time(11))
+    inputs, closing = replace(inputs, market=replace(inputs.market, at=now)), firm.closing
     if narrowed:
         inputs, closing = narrowing.for_symbols(inputs, symbols), narrowing.market_for(closing, symbols, inputs.market)
     return values_now(symbols, inputs.trades, inputs, closing).row(0, named=True)
