@@ -161,8 +161,11 @@ def inputs_of(seal: Seal) -> DayInputs:
     def daily(kind: str) -> pl.DataFrame:
         return books.read(kind, seal.dated.books.get(kind))
 
+    market, prior = market_of(seal), None
+    if seal.prior and market.last_close:  # a table too large for the cache must not be read twice
+        prior = ClosedDay(_result(seal.prior.result), market.last_close.series, storage.get_table(seal.prior.positions))
     return DayInputs(
-        market=market_of(seal),
+        market=market,
         positions=daily("positions"),
         balances=daily("balances"),
         trades=daily("trades"),
@@ -171,7 +174,7 @@ def inputs_of(seal: Seal) -> DayInputs:
         net_capital=seal.dated.net_capital,
         decisions=seal.dated.decisions,
         policy=policy_of(seal),
-        prior=closed_day(seal.prior) if seal.prior else None,
+        prior=prior,
         capital_bases=seal.dated.capital_bases,
     )
 
