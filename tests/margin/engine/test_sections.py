@@ -1,5 +1,7 @@
 """Cutting a book into sections is for speed alone, so it may change no figure."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -78,6 +80,21 @@ def test_judging_calls_beside_the_stress_test_changes_nothing_and_hides_no_error
     monkeypatch.setattr("margin.daily.close.apply_calls", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         close_day(inputs)
+
+
+def test_workers_are_offered_the_scenarios_before_the_close_gaps_any_name(monkeypatch):
+    day = {"positions": "account,symbol,quantity; A,ACME,1000", "balances": "account,cash; A,0"}
+    steps, gap = [], Stresser.largest_name_gap
+    monkeypatch.setattr(Stresser, "largest_name_gap", lambda *given: steps.append("gap") or gap(*given))
+
+    def spread(work):
+        steps.append(work.kind)
+        work.meanwhile()
+        return [work.do(part, 2) for part in range(2)]
+
+    inputs = day_inputs(**day, prices="symbol,price; ACME,100", firm="setting,value; name_gap,40%")
+    worst = close_day(replace(inputs, spread=spread)).result.accounts["A"].stress
+    assert (steps, worst.largest_name, worst.loss) == (["pricing", "stress", "gap"], "ACME", 40_000)
 
 
 @pytest.mark.parametrize("rulebook", [None, "cboe-2006-proposed"])
