@@ -16,6 +16,7 @@ from django.utils.safestring import SafeString
 from accounts.errors import Refused
 from accounts.web import formats
 from accounts.web.columns import Column
+from accounts.web.rows import cell_of
 
 MAX_ROWS = 1_000_000
 MAX_CELL = 32_767  # Excel's limit
@@ -130,7 +131,7 @@ def export_rows(table: Any, columns: list[Any]) -> Iterator[list[Any]]:
 
 
 def _cell(row: Any, column: Any, accessor: Any, direct: bool) -> Any:
-    if direct and (stored := accessor.resolve(row.record, quiet=True)) not in (None, ""):
+    if (stored := cell_of(row.record, accessor)) not in (None, "") and direct:
         return column.column.export(stored)
     shown = row.get_cell_value(column.name)
     if shown is None or shown in ("", formats.DASH):

@@ -1,13 +1,13 @@
 """Gives querysets and lists the same searching, filtering and sorting, with missing values last."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from functools import cached_property
 from numbers import Number
 from typing import Any
 
 import polars as pl
-from django.core.exceptions import FieldError
+from django.core.exceptions import FieldError, ObjectDoesNotExist
 from django.db.models import F, Q, QuerySet
 from django_tables2.data import TableListData, TableQuerysetData
 from django_tables2.utils import Accessor, OrderBy
@@ -15,6 +15,25 @@ from django_tables2.utils import Accessor, OrderBy
 from accounts.web.columns import MANY
 
 _LONG = 1_000  # rows
+
+
+def cell_of(row: Any, field: str) -> Any:
+    """None if the row has no such field. The table library also takes an error in working one out for a blank."""
+    for name in Accessor(field).bits:
+        if isinstance(row, Mapping):
+            row = row.get(name)
+        elif hasattr(type(row), name):
+            try:
+                row = getattr(row, name)
+            except ObjectDoesNotExist:
+                return None
+        elif hasattr(row, "__getitem__") and not isinstance(row, Sequence):
+            row = row[name]
+        else:
+            row = getattr(row, name, None)
+        if (row := row() if callable(row) else row) is None:
+            break
+    return row
 
 
 def _sort_keys(table: Any, aliases: Iterable[str]) -> list[OrderBy]:
@@ -88,21 +107,16 @@ class ListRows(TableListData):
         return True
 
     def search(self, fields: Sequence[str], text: str) -> None:
-        accessors, wanted = [Accessor(field) for field in fields], text.casefold()
-        self.data = [
-            row
-            for row in self.data
-            if any(wanted in str(accessor.resolve(row, quiet=True) or "").casefold() for accessor in accessors)
-        ]
+        wanted = text.casefold()
+        self.data = [row for row in self.data if any(wanted in str(cell_of(row, it) or "").casefold() for it in fields)]
 
     def choose(self, field: str, value: Any) -> None:
-        cells = ((row, Accessor(field).resolve(row, quiet=True)) for row in self.data)
+        cells = ((row, cell_of(row, field)) for row in self.data)
         self.data = [row for row, cell in cells if (value in cell if isinstance(cell, MANY) else cell == value)]
 
     def order_by(self, aliases: Iterable[str]) -> None:
         for key in reversed(_sort_keys(self.table, aliases)):
-            accessor = Accessor(key.bare)
-            cells = [(_comparable(accessor.resolve(row, quiet=True)), row) for row in self.data]
+            cells = [(_comparable(cell_of(row, key.bare)), row) for row in self.data]
             known = sorted((c for c in cells if c[0] is not None), key=lambda c: c[0], reverse=key.is_descending)
             self.data = [row for _, row in known] + [row for cell, row in cells if cell is None]
 

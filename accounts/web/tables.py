@@ -23,7 +23,7 @@ from accounts.services import audit
 from accounts.web import exports, formats
 from accounts.web.access import Answered, actor_of
 from accounts.web.downloads import attachment
-from accounts.web.rows import ListRows, QueryRows, rows_of
+from accounts.web.rows import ListRows, QueryRows, cell_of, rows_of
 from accounts.wording import counted
 
 Choices = Mapping[str, Iterable[tuple[Any, str]]]
@@ -105,7 +105,7 @@ class Listing:
         for column in columns:
             column.render = _with_known_signature(column.render)
         for row in self.table.paginated_rows:
-            cells = (row.get_cell(column.name) for column in columns)
+            cells = (_shown(row, column) for column in columns)
             texts = (
                 conditional_escape(it) if isinstance(it, str) else render_value_in_context(it, plain) for it in cells
             )
@@ -177,6 +177,12 @@ def table(
     built.paginator = Paginator(built.rows, per_page)
     built.page = built.paginator.get_page(request.GET.get(f"{name}-page"))
     return listing
+
+
+def _shown(row: Any, column: Any) -> Any:
+    if (cell := row.get_cell(column.name)) == formats.DASH:
+        cell_of(row.record, column.accessor)  # raises if the dash stands for an error
+    return cell
 
 
 def _with_known_signature(render: Callable[..., Any]) -> Callable[..., Any]:

@@ -96,7 +96,7 @@ class _Row:
         self._run, self._debtor, self._live, self._workable = run, debtor, live, workable
 
     def __getitem__(self, key: str) -> Any:
-        if key in _SEARCHED:  # a search passes over any row that raises, so it must work nothing out
+        if key in _SEARCHED:  # a search reads every row
             return _names(self._debtor)[key]
         if key == "calls":
             return _labels(*self._values[key])

@@ -117,3 +117,17 @@ def test_a_frame_is_worded_only_for_the_page_unless_text_is_compared(rf, auditor
 
     listing = table(request, Rows, FrameRows(pl.DataFrame(ROWS), words), "rows", per_page=2)
     assert ([row.record["code"] for row in listing.table.page.object_list], sizes) == (codes, worded)
+
+
+class Unreadable:
+    @property
+    def name(self):
+        raise OSError("the table is gone")
+
+
+@pytest.mark.parametrize("query", ["", "rows-q=birch", "rows-sort=name", "rows-export=csv", "rows-export=xlsx"])
+def test_a_cell_that_fails_is_never_passed_off_as_blank(rf, auditor, query):
+    request = rf.get(f"/?{query}")
+    request.user = auditor
+    with pytest.raises(OSError, match="the table is gone"):
+        list(table(request, Rows, [Unreadable()]).body())
