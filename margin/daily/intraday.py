@@ -165,7 +165,8 @@ def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[st
     theirs = for_accounts(inputs, numbers.to_list())
     symbols = theirs.symbols
     wanted = pl.concat([stale, symbols.filter(~symbols.is_in(earlier.series["symbol"].implode()))]).unique()
-    theirs, table = for_symbols(theirs, wanted), Series.of(earlier.series, symbols).frame
+    # House margin and doubts on prices read the market for all that is held, moved or not.
+    theirs, table = for_symbols(theirs, pl.concat([wanted, symbols])), Series.of(earlier.series, symbols).frame
     if len(wanted):
         table = with_rows(table, values_now(wanted, fills_so_far(inputs), theirs, closing))
     book = _margined(numbers, table, theirs)
@@ -206,12 +207,22 @@ def _resting_on(moved: pl.Series, series: pl.DataFrame, inputs: DayInputs) -> pl
     """The symbols of the classes that `moved` belong to, and of whatever else is valued from them."""
     if moved.is_empty():
         return moved
-    known = Series.of(series["symbol", "class"], moved).frame
-    classes = known["class"]
-    if len(unseen := moved.filter(~moved.is_in(known["symbol"].implode()))):
-        classes = pl.concat([classes, classify(unseen, for_symbols(inputs, unseen).market)["class"]])
-    touched = pl.any_horizontal(pl.col("symbol", "underlying", "base").is_in(moved.implode()))
-    return series.select(pl.col("symbol").filter(pl.col("class").is_in(classes.implode()) | touched)).to_series()
+    columns = ("symbol", "class", "underlying")
+    own = Series.of(series[columns], moved).frame
+    if len(unseen := moved.filter(~moved.is_in(own["symbol"].implode()))):
+        own = pl.concat([own, classify(unseen, for_symbols(inputs, unseen).market)[columns]])
+    names = _with_kin({name for column in own for name in column.drop_nulls()}, inputs.market)
+    touched = pl.any_horizontal(pl.col("symbol", "underlying", "base").is_in(names))
+    return series.select(pl.col("symbol").filter(pl.col("class").is_in(own["class"].implode()) | touched)).to_series()
+
+
+def _with_kin(names: set[str], market: Market) -> list[str]:
+    """A price can also change another class: across a corporate action, or by showing what a root stands for."""
+    links = [{it.symbol, it.new_symbol} for it in market.actions if it.new_symbol]
+    while joined := [it for it in links if it & names and it - names]:
+        names = names.union(*joined)
+    twins = (twin for it in names for twin in (it.replace(".", ""), f"{it[:-1]}.{it[-1:]}", it.removesuffix("W")))
+    return [*names, *twins]
 
 
 def _with_sister_accounts(numbers: pl.Series, earlier: Workings, inputs: DayInputs) -> pl.Series:

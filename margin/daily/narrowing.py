@@ -7,6 +7,7 @@ from string import digits
 
 import polars as pl
 
+from accounts.feeds.chains import LISTED
 from accounts.feeds.symbols import INDEX_OF_ROOT
 from margin.daily.inputs import DayInputs
 from margin.engine.market import Market, from_tables
@@ -17,7 +18,7 @@ _FEW = 200  # accounts, whose rows are quicker found one by one
 _TERMS = 15  # characters of a listed option's symbol after its root
 _STRIKE = 9  # the last of those, which give the right and the strike
 _SYMBOL, _FAMILY, _EXPIRY = pl.col("symbol"), pl.col("family"), pl.col("expiry")
-_LISTED = (_SYMBOL.str.len_bytes() > _TERMS) & _SYMBOL.str.slice(-_STRIKE, 1).is_in(["C", "P"])
+_LISTED = _SYMBOL.str.contains(f".{LISTED}")
 _ROOT = pl.when(_LISTED).then(_SYMBOL.str.head(-_TERMS)).otherwise(_SYMBOL)
 _WRITTEN_EXPIRY = _SYMBOL.str.slice(-_TERMS, _TERMS - _STRIKE)
 
@@ -66,9 +67,12 @@ def market_for(market: Market, symbols: pl.Series, later: Market | None = None) 
 
     if last:
         rows = last.series
-        # A halted underlying's last price may stand only in its options' rows.
-        first = from_tables(market, "first of each underlying", (rows,), rows["underlying"].is_first_distinct)
-        kept = chosen("series", rows, same_expiry) | (chosen("series", rows, related) & first) | rows["expired"]
+        # A halted underlying's last price, or an old exchange rate, may stand only in an option's row.
+        price, rate = (
+            from_tables(market, f"first of each {it}", (rows,), rows[it].is_first_distinct)
+            for it in ("underlying", "currency")
+        )
+        kept = chosen("series", rows, same_expiry) | (chosen("series", rows, related) & price) | rate | rows["expired"]
         last = replace(last, series=rows.filter(kept))
     return replace(
         market,
@@ -102,7 +106,7 @@ def _bearing(symbols: pl.Series, markets: list[Market]) -> tuple[pl.Expr, pl.Exp
 
 def _family(root: str) -> str:
     """The same for a share class, and for the flexible, adjusted and weekly roots of an underlying."""
-    return root.replace(".", "").strip(digits).rstrip("W")
+    return root.replace(".", "").lstrip(digits).rstrip(f"{digits}W")
 
 
 def _chains(rows: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:

@@ -74,7 +74,7 @@ def at_the_close(run: Run, account: Account, legs: pl.Series, prices: Mapping[st
     if (strange := Series.of(series.frame, legs.filter(~legs.is_in(positions["symbol"].implode()))).frame).height:
         series = Series(with_suspect_flags(series.frame, _doubts(strange, table, source)))
     if prices:
-        series = at_given_prices(series, prices, market_for(market, legs))
+        series = at_given_prices(series, prices, market_for(market, symbols))
     return OrderStart(
         run=run,
         at=None,

@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from accounts.errors import Refused
 from margin import stored
+from margin.daily import narrowing
 from margin.services.orders import check_order
 from tests.sharing import shared
 from tests.support import POINTS, close, load
@@ -81,3 +82,14 @@ def test_the_page_and_the_api_give_the_reason_with_its_rule(client_for, auditor)
     order = {"account": "LATE", "legs": [{"symbol": "ACME", "quantity": 10}]}
     answer = client.post("/api/v1/order-check/", order, content_type="application/json").json()
     assert (answer["requirement_after"], answer["explanations"][0]["rule"]) == (13_635, "CBOE 12.4(i)(1)")
+
+
+@pytest.mark.parametrize("more", [[], [("DARK260515C00100000", -1)]])
+def test_a_price_given_for_a_stock_values_the_options_held_on_it_in_a_large_firm(more, monkeypatch):
+    monkeypatch.setattr(narrowing, "_SMALL", 0)
+    held, prices = "DARK260417P00100000", "DARK260417P00100000,5; DARK260515C00100000,6"
+    book = {"positions": f"account,symbol,quantity; SHORT,{held},-100", "balances": "account,cash; SHORT,200000"}
+    load("2026-03-06", **book, prices=f"symbol,price; {prices}")
+    close("2026-03-06")
+    found = check_order(stored.latest_run(), "SHORT", [("DARK", 100), *more], [("DARK", 100)]).as_json()
+    assert found["equity"] == 200_000 - 100 * 100 * 5
