@@ -49,6 +49,8 @@ class DayInputs:
     prior: ClosedDay | None = None
     spread: Spread = in_place  # where the long steps are done, which changes no figure
     capital_bases: CapitalBases | None = None
+    # What these were cut down from, for the few questions that all holders answer together.
+    whole: "DayInputs | None" = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.prior:
@@ -80,6 +82,8 @@ class DayInputs:
     @cached_property
     def listed(self) -> pl.Series:
         """The symbols that today's positions and trades name. Only an action needs them."""
+        if self.whole:
+            return self.whole.listed
         both = pl.concat([self.positions["symbol"], self.trades["symbol"]])
         return distinct(both) if self.market.actions else both.clear()
 

@@ -15,10 +15,10 @@ from accounts.calendar import OPEN
 from accounts.money import ZERO
 from margin.daily.inputs import DayInputs
 from margin.daily.live_book import LiveBook, apply_house_now, fills_so_far, live_book, values_now
-from margin.daily.narrowing import for_accounts, for_symbols
+from margin.daily.narrowing import for_accounts, for_symbols, margined_together
+from margin.daily.opening import not_outdated
 from margin.daily.results import AccountDay, DayResult
 from margin.daily.risk import usage_by_holder
-from margin.daily.roster import described
 from margin.engine.live_values import live_values
 from margin.engine.market import LastClose, Market
 from margin.engine.securities import classify
@@ -134,10 +134,13 @@ def _seen(inputs: DayInputs) -> dict[str, pl.DataFrame]:
     return seen | {"transfers": seen["transfers"].group_by(pl.all()).len()}
 
 
+def _active(rows: dict[str, pl.DataFrame]) -> pl.Series:
+    return pl.concat([rows["trades"]["account"], rows["transfers"]["account"]]).unique()
+
+
 def _whole(inputs: DayInputs, closing: Market, seen: dict[str, pl.DataFrame]) -> Workings:
     assert inputs.prior and inputs.market.at
-    active = pl.concat([seen["trades"]["account"].unique(), seen["transfers"]["account"]])
-    numbers = pl.concat([pl.Series(list(inputs.prior.result.accounts), dtype=pl.String), active])
+    numbers = pl.concat([pl.Series(list(inputs.prior.result.accounts), dtype=pl.String), _active(seen)])
     book = _margined(numbers, values_now(inputs.symbols, fills_so_far(inputs), inputs, closing), inputs)
     at, table = inputs.market.at, book.series.frame
     return Workings(at, at, table, book.positions.select("account", "symbol"), book.accounts, seen, table.height)
@@ -150,14 +153,12 @@ def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[st
     ticked = changed["prices"]["symbol"].unique()
     if ticked.str.contains(r"^(USD[A-Z]{3}|[A-Z]{3}USD)$").any() or len(ticked) * 4 > max(earlier.series.height, 400):
         return None
-    # A fill prices only what the close did not.
-    traded = changed["trades"]["symbol"].unique()
-    priced = Series.of(inputs.prior.series, traded).frame.drop_nulls("price")["symbol"]
-    moved = pl.concat([ticked, traded.filter(~traded.is_in(priced.implode()))])
-    stale = _resting_on(moved, earlier.series, inputs)
+    active = _active(changed)
+    if (set(active) - set(_active(seen))).difference(inputs.prior.result.accounts):
+        return None  # a correction has taken away all that brought an account in
+    stale = _resting_on(pl.concat([ticked, _moved_by(changed["trades"], inputs)]), earlier.series, inputs)
     holders = earlier.held.filter(pl.col("symbol").is_in(stale.implode()))["account"]
-    active = pl.concat([changed["trades"]["account"], changed["transfers"]["account"]])
-    numbers = _with_sister_accounts(pl.concat([holders, active]), earlier, inputs)
+    numbers = margined_together(pl.concat([holders, active]), earlier.accounts, inputs)
     at = inputs.market.at
     if numbers.is_empty() and stale.is_empty():
         return Workings(at, earlier.whole_at, earlier.series, earlier.held, earlier.accounts, seen, 0)
@@ -203,6 +204,14 @@ def _differing(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(one.join(other, on=old.columns, how="anti", nulls_equal=True) for one, other in sides)
 
 
+def _moved_by(trades: pl.DataFrame, inputs: DayInputs) -> pl.Series:
+    """A fill prices only what the close did not, and a row for an action can end the doubt on a price."""
+    assert inputs.prior
+    priced = not_outdated(Series.of(inputs.prior.series, trades["symbol"]).frame, inputs.market).drop_nulls("price")
+    moving = ~pl.col("symbol").is_in(priced["symbol"].implode()) | pl.col("kind").eq_missing("action")
+    return trades.filter(moving)["symbol"].unique()
+
+
 def _resting_on(moved: pl.Series, series: pl.DataFrame, inputs: DayInputs) -> pl.Series:
     """The symbols of the classes that `moved` belong to, and of whatever else is valued from them."""
     if moved.is_empty():
@@ -223,17 +232,6 @@ def _with_kin(names: set[str], market: Market) -> list[str]:
         names = names.union(*joined)
     twins = (twin for it in names for twin in (it.replace(".", ""), f"{it[:-1]}.{it[-1:]}", it.removesuffix("W")))
     return [*names, *twins]
-
-
-def _with_sister_accounts(numbers: pl.Series, earlier: Workings, inputs: DayInputs) -> pl.Series:
-    """A parent's cover and a customer's house charges are shared, so such accounts are margined together."""
-    named = described(numbers, inputs)
-    theirs = pl.col("customer").is_in(named["customer"].implode())
-    siblings = pl.col("parent").is_in(pl.concat([named["account"], named["parent"].drop_nulls()]).implode())
-    assert inputs.prior
-    sisters = inputs.accounts.filter(theirs | siblings)["account"].to_list()
-    known = {*earlier.accounts, *inputs.prior.result.linked}
-    return pl.Series(sorted({*numbers, *(number for number in sisters if number in known)}), dtype=pl.String)
 
 
 def _standing(accounts: dict[str, AccountDay], close: DayResult, inputs: DayInputs) -> Standing:

@@ -1,6 +1,6 @@
 """Cuts a day's inputs down to a few accounts or classes, so that they are quick to value in a large firm."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import replace
 from functools import partial
 from string import digits
@@ -10,6 +10,7 @@ import polars as pl
 from accounts.feeds.chains import LISTED
 from accounts.feeds.symbols import INDEX_OF_ROOT
 from margin.daily.inputs import DayInputs
+from margin.daily.roster import described
 from margin.engine.market import Market, from_tables
 from margin.engine.series import Ints, index_in
 
@@ -37,7 +38,20 @@ def for_accounts(inputs: DayInputs, numbers: Collection[str]) -> DayInputs:
 
     prior = inputs.prior and replace(inputs.prior, positions=held(inputs.prior.positions))
     tables = {name: own(getattr(inputs, name)) for name in ("positions", "balances", "trades", "transfers")}
-    return replace(inputs, prior=prior, **tables)  # type: ignore[arg-type]
+    return replace(inputs, prior=prior, whole=inputs.whole or inputs, **tables)  # type: ignore[arg-type]
+
+
+def margined_together(numbers: pl.Series, live: Container[str], inputs: DayInputs) -> pl.Series:
+    """With all that share a customer's house charges or a parent's cover with them. `live` are those with figures."""
+    assert inputs.prior
+    found, known = set(numbers), 0
+    while len(found) > known:
+        known, named = len(found), described(pl.Series(list(found), dtype=pl.String), inputs)
+        family = pl.concat([named["account"], named["parent"].drop_nulls()]).implode()
+        theirs = pl.col("customer").is_in(named["customer"].implode())
+        sisters = inputs.accounts.filter(theirs | pl.any_horizontal(pl.col("account", "parent").is_in(family)))
+        found.update(it for it in sisters["account"] if it in live or it in inputs.prior.result.linked)
+    return pl.Series(sorted(found), dtype=pl.String)
 
 
 def for_symbols(inputs: DayInputs, symbols: pl.Series) -> DayInputs:

@@ -48,7 +48,7 @@ class OpeningBook:
     def series(self) -> pl.DataFrame:
         """The rows of the prior close's series table that no action has outdated."""
         assert self.market.last_close
-        return _standing(self.market.last_close.series, self.market)
+        return not_outdated(self.market.last_close.series, self.market)
 
     def restate(self, closing: Market) -> Market:
         """The prior close's market, with its prices on today's terms."""
@@ -59,7 +59,7 @@ class OpeningBook:
             closing,
             actions=closing.actions + since,
             instruments=self.market.instruments,
-            theoreticals=_standing(closing.theoreticals, self.market),
+            theoreticals=not_outdated(closing.theoreticals, self.market),
         )
 
 
@@ -92,7 +92,8 @@ def on_todays_terms(positions: pl.DataFrame, market: Market, listed: pl.Series) 
     return rows.agg(_QUANTITY.sum(), pl.exclude(HELD).first()).select(positions.columns)
 
 
-def _standing(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
+def not_outdated(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
+    """Those of the prior close's `rows` that no action has touched since."""
     if not market.actions or market.last_close is None:
         return rows
     return rows.filter(~market.adjustments.touching(market.last_close.day))

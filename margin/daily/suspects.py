@@ -11,6 +11,7 @@ from margin.engine import kinds
 from margin.engine.expiry import PHYSICAL, SETTLED
 from margin.engine.flags import Flag
 from margin.engine.marks import with_mini_indexes
+from margin.engine.securities import classify
 from margin.rules.prices import Suspect
 
 _WATCHED = ("stock", "fund", "index", "etn", "non_marginable")
@@ -31,9 +32,7 @@ def find_suspects(
 
     With `unheld`, so are those that nobody holds, on which an order may yet rest.
     """
-    # The back office's rows for an action explain a quantity, but leave an old price on the old terms.
-    booked = inputs.opening.entries.filter(kind="action").select(HELD)
-    changed = booked if arrived is None else pl.concat([booked, arrived])
+    changed = _booked(inputs) if arrived is None else pl.concat([_booked(inputs), arrived])
     before = {(it.symbol, it.doubt): it for it in inputs.prior.result.suspects} if inputs.prior else {}
     standing = [it for it in before.values() if not it.confirmed]
     found = [
@@ -81,6 +80,11 @@ def _resting_on(series: pl.DataFrame, suspects: Sequence[Suspect]) -> pl.DataFra
     return pl.concat([own.select("symbol", suspect="symbol"), derived.select("symbol", suspect="underlying")])
 
 
+def _booked(inputs: DayInputs) -> pl.DataFrame:
+    """The back office's rows for an action explain a quantity, but leave an old price on the old terms."""
+    return inputs.opening.entries.filter(kind="action").select(HELD)
+
+
 def _jumps(
     series: pl.DataFrame, changed: pl.DataFrame, standing: list[Suspect], inputs: DayInputs
 ) -> Iterator[Suspect]:
@@ -99,11 +103,14 @@ def _jumps(
     ratio, (low, high) = pl.col("price") / pl.col("last"), _short_of(market.rulebook.prices.suspect_factor)
     rows = now.join(last.select("symbol", last="price"), on="symbol")
     rows = rows.filter(~ratio.is_between(low, high) | pl.col("symbol").is_in(list(trusted)))
+    holders = series, changed, inputs
+    if rows.height and (firm := inputs.whole) and (firm.trades["kind"] == "action").any():
+        holders = classify(firm.symbols, firm.market), _booked(firm), firm  # the typical holder is the firm's
     for symbol, price, price_date, close in rows.iter_rows():
         if was := trusted.get(symbol):
             close = was.against * (close / was.price if was.price else 1.0)
         if close > 0 and not low <= price / close <= high:
-            worth = price / close * _holders_factor(symbol, series, changed, inputs) * grown.get(symbol, 1.0)
+            worth = price / close * _holders_factor(symbol, *holders) * grown.get(symbol, 1.0)
             if not 1 / _SAME_WORTH <= worth <= _SAME_WORTH:
                 yield Suspect(symbol, "jump", price, price_date, close, inputs.day)
 

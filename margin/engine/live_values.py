@@ -49,7 +49,9 @@ def live_values(
     now, market = min(market.at, bell), market_now(market)
     was = closed.filter(_among(symbols))
     terms = _terms(symbols, was, market)
-    fills = trades.filter(_among(symbols), ~_among(was.drop_nulls("price")["symbol"]), pl.col("price").is_not_null())
+    # An underlying with no quote takes its last fill, whether or not it is being valued itself.
+    priced = _among(pl.concat([symbols, terms["underlying"].drop_nulls()])) & pl.col("price").is_not_null()
+    fills = trades.filter(priced, ~_among(closed.select(_SYMBOL.filter(priced)).to_series()))
     fills = fills.sort("time", maintain_order=True).unique("symbol", keep="last").select("symbol", "time", "price")
 
     options = terms.filter(_IS_OPTION, _among(symbols))

@@ -15,7 +15,7 @@ from margin.daily.inputs import DayInputs
 from margin.daily.intraday import Workings
 from margin.daily.linked import parent_excess
 from margin.daily.live_book import apply_house_now, fills_so_far, live_book, parents_now, positions_now, values_now
-from margin.daily.narrowing import for_accounts, for_symbols, market_for
+from margin.daily.narrowing import for_accounts, for_symbols, margined_together, market_for
 from margin.daily.orders import at_given_prices, series_with
 from margin.daily.results import AccountDay
 from margin.daily.suspects import find_suspects, with_suspect_flags
@@ -109,6 +109,9 @@ def live_at(
     current = start.current_at(at) if reuse else None
     firm, closed = start.inputs_at(current.at if current else at), stored.result_of(start.close)
     numbers = sorted({*owned, *siblings, *([account.parent.number] if account.parent else [])})
+    if siblings:  # their house margin spends the parent's cover, and rests on their customers' other accounts
+        live = {*closed.accounts, *firm.trades["account"].unique(), *firm.transfers["account"]}
+        numbers = margined_together(pl.Series(numbers), live, firm).to_list()
     inputs, own = for_accounts(firm, numbers), pl.col("account") == account.number
     book = _as_revalued(current, numbers, legs, inputs) if current and account.number in current.accounts else None
     if book is None:
