@@ -90,8 +90,10 @@ def stresser_of(run: Run) -> Stresser:
     return Stresser(series, market_of(run.seal), series.holdings(storage.get_table(run.outputs.positions), accounts))
 
 
-def closed_day(outputs: Outputs) -> ClosedDay:
-    return ClosedDay(_result(outputs.result), series_table(outputs.series), storage.get_table(outputs.positions))
+def closed_day(outputs: Outputs, series: pl.DataFrame | None = None) -> ClosedDay:
+    """Give its `series` if they have been read already: a table too large for the cache would be read again."""
+    series = series_table(outputs.series) if series is None else series
+    return ClosedDay(_result(outputs.result), series, storage.get_table(outputs.positions))
 
 
 def rows_of(table: pl.DataFrame, column: str, key: str) -> pl.DataFrame:
@@ -161,9 +163,7 @@ def inputs_of(seal: Seal) -> DayInputs:
     def daily(kind: str) -> pl.DataFrame:
         return books.read(kind, seal.dated.books.get(kind))
 
-    market, prior = market_of(seal), None
-    if seal.prior and market.last_close:  # a table too large for the cache must not be read twice
-        prior = ClosedDay(_result(seal.prior.result), market.last_close.series, storage.get_table(seal.prior.positions))
+    market = market_of(seal)
     return DayInputs(
         market=market,
         positions=daily("positions"),
@@ -174,7 +174,7 @@ def inputs_of(seal: Seal) -> DayInputs:
         net_capital=seal.dated.net_capital,
         decisions=seal.dated.decisions,
         policy=policy_of(seal),
-        prior=prior,
+        prior=closed_day(seal.prior, market.last_close.series) if seal.prior and market.last_close else None,
         capital_bases=seal.dated.capital_bases,
     )
 
