@@ -154,7 +154,7 @@ def _update(inputs: DayInputs, closing: Market, earlier: Workings, seen: dict[st
     if ticked.str.contains(r"^(USD[A-Z]{3}|[A-Z]{3}USD)$").any() or len(ticked) * 4 > max(earlier.series.height, 400):
         return None
     active = _active(changed)
-    if (set(active) - set(_active(seen))).difference(inputs.prior.result.accounts):
+    if (new := set(active).difference(inputs.prior.result.accounts)) and not new <= set(_active(seen)):
         return None  # a correction has taken away all that brought an account in
     stale = _resting_on(pl.concat([ticked, _moved_by(changed["trades"], inputs)]), earlier.series, inputs)
     holders = earlier.held.filter(pl.col("symbol").is_in(stale.implode()))["account"]
